@@ -1,0 +1,87 @@
+// Package model holds the vocabulary that stations and units share: versions,
+// item names, instants and the limits on user data. It imports nothing of ours.
+package model
+
+import (
+	"fmt"
+	"strconv"
+)
+
+// Version is the timestamp of an update transaction, and so also names the
+// snapshot that ends with that transaction. No transaction has version 0.
+type Version uint64
+
+func (v Version) String() string { return strconv.FormatUint(uint64(v), 10) }
+
+// MarshalText writes the version in decimal. JSON thus carries it as a string,
+// since many parsers round numbers above 2^53.
+func (v Version) MarshalText() ([]byte, error) { return []byte(v.String()), nil }
+
+// UnmarshalText reads a decimal version.
+func (v *Version) UnmarshalText(text []byte) error {
+	n, err := strconv.ParseUint(string(text), 10, 64)
+	if err != nil {
+		return fmt.Errorf("%.40q is not a version: want an unsigned 64-bit decimal number", text)
+	}
+	*v = Version(n)
+	return nil
+}
+
+// ItemID is the short name by which reports invalidate an entry. Several keys
+// may share one: that costs a needless drop and never a stale read.
+type ItemID uint64
+
+// HistoryID identifies a database. A new or restored one draws a new id.
+type HistoryID uint32
+
+func (h HistoryID) String() string { return fmt.Sprintf("%08x", uint32(h)) }
+
+// EpochID identifies the stretch of a history between two station starts. It
+// exposes a data directory that was rolled back, whose HistoryID is unchanged.
+type EpochID uint32
+
+// Lineage says which database a version belongs to. Two snapshots of one
+// lineage lie on one line of transactions.
+type Lineage struct {
+	History HistoryID
+	Epoch   EpochID
+}
+
+// Serial counts updates in the order of the log.
+type Serial uint64
+
+// NumberingID identifies a way of counting serials. Stations that all count
+// from the start of the history use 0.
+type NumberingID uint32
+
+// Position is a snapshot's place in the numbered log. The zero value is unknown.
+type Position struct {
+	Known     bool
+	Numbering NumberingID
+	Next      Serial // of the first update after the snapshot
+}
+
+// Snapshot names the database as it stood at one version.
+type Snapshot struct {
+	Lineage  Lineage
+	Version  Version
+	Position Position
+}
+
+// Entry is what a key held, or that it was absent, from some version on.
+type Entry struct {
+	Key     string
+	Value   string
+	ID      ItemID
+	Version Version // of the write; if absent, since when it is known to be
+	Exists  bool
+}
+
+// Fact is an entry together with the last snapshot that is known to hold it.
+type Fact struct {
+	Entry
+	Through Version
+}
+
+// HoldsAt reports whether the fact is part of snapshot t.
+func (f Fact) HoldsAt(t Version) bool { return f.Version <= t && t <= f.Through }

@@ -1,0 +1,45 @@
+package model
+
+import (
+	"math"
+	"time"
+)
+
+// Instant is a reading of one node's own steady clock. Instants of different
+// nodes cannot be compared.
+type Instant int64
+
+const (
+	// Never is later than every reading.
+	Never Instant = math.MaxInt64
+	// LongAgo is earlier than every reading.
+	LongAgo Instant = math.MinInt64
+	// Forever is the longest duration, and the age of whatever dates from LongAgo.
+	Forever time.Duration = math.MaxInt64
+)
+
+// Add returns the instant d later. Never and LongAgo stay what they are.
+func (t Instant) Add(d time.Duration) Instant {
+	sum := t + Instant(d)
+	switch {
+	case t == Never || t == LongAgo:
+		return t
+	case d > 0 && sum < t:
+		return Never
+	case d < 0 && sum > t:
+		return LongAgo
+	}
+	return sum
+}
+
+// Sub returns the time from earlier to t, saturating at ±Forever.
+func (t Instant) Sub(earlier Instant) time.Duration {
+	d := time.Duration(t - earlier)
+	switch {
+	case t > earlier && (d < 0 || earlier == LongAgo):
+		return Forever
+	case t < earlier && (d > 0 || t == LongAgo):
+		return -Forever
+	}
+	return d
+}
