@@ -43,3 +43,23 @@ func (t Instant) Sub(earlier Instant) time.Duration {
 	}
 	return d
 }
+
+// Mark is a moment noted so that it still has a meaning after a restart.
+type Mark struct {
+	Wall   time.Duration // since 1970, by the wall clock
+	Boot   string        // names this boot of the machine; empty if unknown
+	Uptime time.Duration
+}
+
+// Since returns the time that has passed since earlier. It is certain only
+// within one boot; across boots it rests on the wall clock, and is Forever if
+// that clock is plainly wrong.
+func (m Mark) Since(earlier Mark) (passed time.Duration, certain bool) {
+	if m.Boot != "" && m.Boot == earlier.Boot && m.Uptime >= earlier.Uptime {
+		return m.Uptime - earlier.Uptime, true
+	}
+	if passed = m.Wall - earlier.Wall; passed < m.Uptime {
+		return Forever, false
+	}
+	return passed, false
+}

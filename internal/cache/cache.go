@@ -1,0 +1,152 @@
+// Package cache is a unit's cache: a bounded subset of the database as it stood
+// at one version.
+//
+// One goroutine at a time may change it, while any number read it without a
+// lock. That works because stale items are removed before a new [View] is
+// published, and only items of the published view are added. So whatever a
+// reader finds between two loads of the same View belongs to that view.
+package cache
+
+import (
+	"iter"
+	"sync/atomic"
+	"time"
+
+	"github.com/puzpuzpuz/xsync/v4"
+
+	"cellcache/internal/model"
+)
+
+// ItemOverhead is what an item counts against Limits.Bytes beyond its key and value.
+const ItemOverhead = 64
+
+// Limits is a cache's capacity.
+type Limits struct {
+	Items int
+	Bytes int64
+}
+
+// View is the snapshot that the cache is a subset of. It never changes once published.
+type View struct {
+	model.Snapshot
+	// FreshAt says that the snapshot holds every write acknowledged before it.
+	FreshAt model.Instant
+	// Estimated marks a FreshAt that rests on the wall clock across a reboot.
+	Estimated bool
+	// Period is the time between the station's reports.
+	Period time.Duration
+}
+
+// Held reports whether there is a snapshot at all.
+func (v *View) Held() bool { return v.Version != 0 }
+
+// Cache is described in the package comment.
+type Cache struct {
+	view  atomic.Pointer[View]
+	items *xsync.Map[string, *Item]
+
+	limits  Limits
+	policy  Policy
+	removed func(*Item, Cause)
+	byID    map[model.ItemID]*Item
+	count   int
+	bytes   int64
+}
+
+// Cause is why an item left the cache.
+type Cause uint8
+
+// The causes.
+const (
+	Invalidated Cause = iota
+	Evicted
+)
+
+// New returns a cache with no snapshot. It calls removed for each item that
+// leaves, other than by Reset.
+func New(limits Limits, policy Policy, removed func(*Item, Cause)) *Cache {
+	c := &Cache{items: xsync.NewMap[string, *Item](), limits: limits, policy: policy, removed: removed, byID: map[model.ItemID]*Item{}}
+	c.view.Store(&View{FreshAt: model.LongAgo})
+	return c
+}
+
+// View returns the current view. It is safe for concurrent use.
+func (c *Cache) View() *View { return c.view.Load() }
+
+// Get returns the key's item or nil. It is safe for concurrent use.
+func (c *Cache) Get(key string) *Item {
+	item, _ := c.items.Load(key)
+	return item
+}
+
+// Len is the number of items, those that record an absence included.
+func (c *Cache) Len() int { return c.count }
+
+// Bytes is the size counted against Limits.Bytes.
+func (c *Cache) Bytes() int64 { return c.bytes }
+
+// All yields the items in no particular order.
+func (c *Cache) All() iter.Seq2[string, *Item] { return c.items.All() }
+
+// Admit adds the fact if it is part of the current snapshot, is new, and can
+// fit. It evicts as needed, and reports whether it added.
+func (c *Cache) Admit(fact model.Fact, now, lastUsed model.Instant) bool {
+	item := &Item{Entry: fact.Entry, admitted: now}
+	item.lastUsed.Store(int64(lastUsed))
+	if !fact.HoldsAt(c.View().Version) || item.Size() > c.limits.Bytes || c.Get(fact.Key) != nil {
+		return false
+	}
+	for c.count >= c.limits.Items || c.bytes+item.Size() > c.limits.Bytes {
+		c.remove(c.policy.Victim(), Evicted)
+	}
+	if item.next = c.byID[item.ID]; item.next != nil {
+		item.next.previous = item
+	}
+	c.byID[item.ID] = item
+	c.count++
+	c.bytes += item.Size()
+	c.policy.Added(item)
+	c.items.Store(item.Key, item)
+	return true
+}
+
+// Invalidate removes the items with these ids. A view whose version is newer
+// may be published only after all that it makes stale are gone.
+func (c *Cache) Invalidate(stale []model.ItemID) {
+	for _, id := range stale {
+		for c.byID[id] != nil {
+			c.remove(c.byID[id], Invalidated)
+		}
+	}
+}
+
+// Reset removes every item.
+func (c *Cache) Reset() {
+	c.items.Clear()
+	c.byID = map[model.ItemID]*Item{}
+	c.count, c.bytes = 0, 0
+	c.policy.Reset()
+}
+
+// Publish makes view the current one.
+func (c *Cache) Publish(view View) { c.view.Store(&view) }
+
+func (c *Cache) remove(item *Item, cause Cause) {
+	c.items.Delete(item.Key)
+	switch {
+	case item.previous != nil:
+		item.previous.next = item.next
+	case item.next != nil:
+		c.byID[item.ID] = item.next
+	default:
+		delete(c.byID, item.ID)
+	}
+	if item.next != nil {
+		item.next.previous = item.previous
+	}
+	item.next, item.previous = nil, nil
+	c.count--
+	c.bytes -= item.Size()
+	c.policy.Removed(item)
+	c.removed(item, cause)
+}

@@ -1,0 +1,37 @@
+package cache
+
+import (
+	"sync/atomic"
+	"time"
+
+	"cellcache/internal/model"
+)
+
+// useGrain spares a hot item's cache line a write on every hit.
+const useGrain = model.Instant(time.Millisecond)
+
+// Item is a cached entry. Its Entry never changes.
+type Item struct {
+	model.Entry
+	lastUsed atomic.Int64
+	admitted model.Instant
+
+	next, previous *Item // others with the same id
+	slot           int   // for the policy's use
+}
+
+// Touch records a use. It is safe for concurrent use.
+func (i *Item) Touch(now model.Instant) {
+	if now-i.LastUsed() >= useGrain {
+		i.lastUsed.Store(int64(now))
+	}
+}
+
+// LastUsed returns the instant of the last use, to within a millisecond.
+func (i *Item) LastUsed() model.Instant { return model.Instant(i.lastUsed.Load()) }
+
+// WasHit reports whether the item was used after it was admitted.
+func (i *Item) WasHit() bool { return i.LastUsed() > i.admitted }
+
+// Size is what the item counts against Limits.Bytes.
+func (i *Item) Size() int64 { return int64(len(i.Key) + len(i.Value) + ItemOverhead) }

@@ -1,0 +1,75 @@
+// Package ir holds the invalidation report schemes. Each is a way to tell units
+// what to drop so that their snapshots can move forward to the station's ctnc.
+package ir
+
+import (
+	"fmt"
+	"strings"
+
+	"cellcache/internal/model"
+	"cellcache/internal/wire"
+)
+
+// MaxUpdates bounds the updates that one report covers.
+const MaxUpdates = 1 << 18
+
+// Scheme writes and reads the body of a report. It holds no state.
+type Scheme interface {
+	Name() string
+	Code() wire.SchemeCode
+	// Encode describes the window.
+	Encode(w Window) []byte
+	// Decode says what report means for a cache at the snapshot, whose version
+	// is at least report.From and less than report.Ctnc.
+	Decode(report *wire.Report, at model.Snapshot) (Invalidation, error)
+}
+
+// Window is the stretch of the log that a report covers.
+type Window struct {
+	From     model.Version
+	Position model.Position // of From
+	Periods  []Period
+}
+
+// Period is what changed between two reports.
+type Period struct {
+	To      model.Version
+	Updates []model.ItemID // in log order, repeats included
+}
+
+// Invalidation takes a cache to a report's ctnc.
+type Invalidation struct {
+	Stale    []model.ItemID // may repeat
+	Position model.Position // of the ctnc, if the scheme tells
+}
+
+var schemes = []Scheme{Ctnc{}, SN{MaxSerial: DefaultMaxSerial}}
+
+// Names lists the schemes.
+func Names() []string {
+	names := make([]string, len(schemes))
+	for i, scheme := range schemes {
+		names[i] = scheme.Name()
+	}
+	return names
+}
+
+// ByName finds a scheme by the name that users know.
+func ByName(name string) (Scheme, error) {
+	for _, scheme := range schemes {
+		if scheme.Name() == name {
+			return scheme, nil
+		}
+	}
+	return nil, fmt.Errorf("there is no scheme %q: choose one of %s", name, strings.Join(Names(), ", "))
+}
+
+// ByCode finds a scheme by its number on the wire.
+func ByCode(code wire.SchemeCode) (Scheme, bool) {
+	for _, scheme := range schemes {
+		if scheme.Code() == code {
+			return scheme, true
+		}
+	}
+	return nil, false
+}

@@ -1,0 +1,40 @@
+// Package kv is the ordered key-value storage under a station's database and a
+// unit's saved cache: a checksummed bbolt file in the daemons, a tree in memory
+// in the simulator.
+package kv
+
+import "errors"
+
+// Kinds of failure, for errors.Is.
+var (
+	ErrDamaged = errors.New("damaged")
+	ErrLocked  = errors.New("in use by another process")
+	ErrFull    = errors.New("no space left on the disk")
+)
+
+// DB is safe for concurrent use.
+type DB interface {
+	// View calls read with one consistent state.
+	View(read func(Reader) error) error
+	// Write applies all of batch or none of it, and returns once that is durable.
+	Write(batch Batch) error
+	Close() error
+}
+
+// Reader is valid, as are the slices it yields, only until its View returns.
+type Reader interface {
+	// Get returns nil if the key is absent.
+	Get(key []byte) []byte
+	// Scan visits, in order, the keys that have the prefix and are not below
+	// from, until visit returns false.
+	Scan(prefix, from []byte, visit func(key, value []byte) bool)
+}
+
+// Batch maps keys to their new values; nil deletes.
+type Batch map[string][]byte
+
+// Put sets key to value, which must not be empty.
+func (b Batch) Put(key, value []byte) { b[string(key)] = value }
+
+// Delete removes key.
+func (b Batch) Delete(key []byte) { b[string(key)] = nil }

@@ -1,0 +1,131 @@
+package versioning
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+
+	"cellcache/internal/kv"
+	"cellcache/internal/model"
+)
+
+// Apply commits records, which must be in version order and above the head, in
+// one durable write. For each it returns nil, or the conflict that voided it.
+func (s *Store) Apply(now model.Instant, records []Record) ([]*ConflictError, error) {
+	conflicts := make([]*ConflictError, len(records))
+	err := s.update(func(r kv.Reader, head *Head, batch kv.Batch) (err error) {
+		a := applier{r, head, batch}
+		for i, record := range records {
+			if record.Version <= head.Version {
+				return fmt.Errorf("version %d is not above the head, %d", record.Version, head.Version)
+			}
+			if conflicts[i], err = a.conflict(record.Txn); err == nil && conflicts[i] == nil {
+				err = a.commit(now, record)
+			}
+			if err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	return conflicts, err
+}
+
+type applier struct {
+	stored kv.Reader
+	head   *Head
+	batch  kv.Batch
+}
+
+// newest sees the records already applied in this batch.
+func (a applier) newest(key string) (model.Entry, error) {
+	name := itemKey(key)
+	record, inBatch := a.batch[string(name)]
+	if !inBatch {
+		record = a.stored.Get(name)
+	}
+	if record == nil {
+		return model.Entry{Key: key, ID: absentID(key)}, nil
+	}
+	return decodeItem(key, record)
+}
+
+func (a applier) conflict(txn Txn) (*ConflictError, error) {
+	for _, key := range slices.Sorted(maps.Keys(txn.If)) {
+		entry, err := a.newest(key)
+		if err != nil {
+			return nil, err
+		}
+		if entry.Version != txn.If[key] {
+			return &ConflictError{Key: key, Expected: txn.If[key], Got: entry.Version}, nil
+		}
+	}
+	return nil, nil
+}
+
+func (a applier) commit(now model.Instant, record Record) error {
+	commit := Commit{Version: record.Version, At: max(now, a.head.At)}
+	for _, key := range record.Txn.written() {
+		old, err := a.newest(key)
+		if err != nil {
+			return err
+		}
+		value, put := record.Txn.Put[key]
+		if !put && !old.Exists {
+			continue
+		}
+		commit.IDs = append(commit.IDs, old.ID)
+		commit.Keys = append(commit.Keys, key)
+		a.replace(old, model.Entry{Key: key, Value: value, ID: old.ID, Version: record.Version, Exists: put})
+	}
+	slices.Sort(commit.IDs)
+	commit.IDs = slices.Compact(commit.IDs)
+	a.batch.Put(commitKey(commit.Version), encodeCommit(commit))
+	a.head.Version, a.head.At = commit.Version, commit.At
+	a.head.Position.Next += model.Serial(len(commit.IDs))
+	if record.Epoch != 0 {
+		a.head.beginEpoch(record.Epoch, record.Version)
+	}
+	return nil
+}
+
+func (a applier) replace(old, next model.Entry) {
+	if old.Exists {
+		a.batch.Put(pastKey(old.Key, next.Version), encodeItem(old))
+		a.head.Items--
+	} else {
+		next.ID = a.head.nextID
+		a.head.nextID++
+	}
+	if next.Exists {
+		a.batch.Put(itemKey(next.Key), encodeItem(next))
+		a.head.Items++
+	} else {
+		a.batch.Delete(itemKey(next.Key))
+	}
+}
+
+// pruneStep bounds one Prune, so that writes are not held up for long.
+const pruneStep = 20_000
+
+// Prune forgets the versions that were replaced before the given instant. It
+// reports whether more are left to forget.
+func (s *Store) Prune(before model.Instant) (more bool, err error) {
+	err = s.update(func(r kv.Reader, head *Head, batch kv.Batch) error {
+		return scanCommits(r, 0, func(c Commit) bool {
+			if c.At >= before {
+				return false
+			}
+			if more = len(batch) >= pruneStep; more {
+				return false
+			}
+			for _, key := range c.Keys {
+				batch.Delete(pastKey(key, c.Version))
+			}
+			batch.Delete(commitKey(c.Version))
+			head.Oldest = max(head.Oldest, c.Version)
+			return true
+		})
+	})
+	return more, err
+}

@@ -1,0 +1,134 @@
+package versioning
+
+import (
+	"encoding/binary"
+	"fmt"
+
+	"github.com/cespare/xxhash/v2"
+
+	"cellcache/internal/kv"
+	"cellcache/internal/model"
+	"cellcache/internal/pack"
+)
+
+// storeFormat is the first field of the head record.
+const storeFormat = 1
+
+// The first byte of a stored key says what the record is.
+const (
+	headTag   = 'h' // the Head
+	itemTag   = 'i' // key: its newest version
+	commitTag = 'l' // version: what that commit changed
+	pastTag   = 'p' // key, version: what the key held until that version
+)
+
+// absentIDs is how many ids are shared among all absent keys. Creating a key
+// reports one of them, so a bulk load costs a report a few hundred bytes.
+const absentIDs = 256
+
+func absentID(key string) model.ItemID { return model.ItemID(xxhash.Sum64String(key) % absentIDs) }
+
+var headKey = []byte{headTag}
+
+func itemKey(key string) []byte { return append([]byte{itemTag}, key...) }
+
+func commitKey(v model.Version) []byte { return appendVersion([]byte{commitTag}, v) }
+
+// pastPrefix includes the length so that one key's versions are contiguous.
+func pastPrefix(key string) []byte {
+	prefix := make([]byte, 0, 3+len(key)+8)
+	return append(binary.BigEndian.AppendUint16(append(prefix, pastTag), uint16(len(key))), key...)
+}
+
+func pastKey(key string, until model.Version) []byte { return appendVersion(pastPrefix(key), until) }
+
+func appendVersion(key []byte, v model.Version) []byte {
+	return binary.BigEndian.AppendUint64(key, uint64(v))
+}
+
+func trailingVersion(key []byte) model.Version {
+	return model.Version(binary.BigEndian.Uint64(key[len(key)-8:]))
+}
+
+func encodeItem(e model.Entry) []byte {
+	w := make(pack.Writer, 0, len(e.Value)+16)
+	w.Uint(uint64(e.Version))
+	w.Uint(uint64(e.ID))
+	w.Text(e.Value)
+	return w
+}
+
+func decodeItem(key string, record []byte) (model.Entry, error) {
+	r := pack.NewReader(record)
+	e := model.Entry{Key: key, Exists: true, Version: model.Version(r.Uint()), ID: model.ItemID(r.Uint()), Value: r.Text()}
+	return e, malformed("an item", r)
+}
+
+func encodeCommit(c Commit) []byte {
+	var w pack.Writer
+	w.Uint(uint64(c.At))
+	w.Uint(uint64(len(c.IDs)))
+	for _, id := range c.IDs {
+		w.Uint(uint64(id))
+	}
+	w.Uint(uint64(len(c.Keys)))
+	for _, key := range c.Keys {
+		w.Text(key)
+	}
+	return w
+}
+
+func decodeCommit(key, record []byte) (Commit, error) {
+	r := pack.NewReader(record)
+	c := Commit{Version: trailingVersion(key), At: model.Instant(r.Uint())}
+	c.IDs = make([]model.ItemID, r.Count())
+	for i := range c.IDs {
+		c.IDs[i] = model.ItemID(r.Uint())
+	}
+	c.Keys = make([]string, r.Count())
+	for i := range c.Keys {
+		c.Keys[i] = r.Text()
+	}
+	return c, malformed("a commit", r)
+}
+
+func encodeHead(h Head) []byte {
+	var w pack.Writer
+	for _, field := range []uint64{
+		storeFormat, uint64(h.Lineage.History), uint64(h.Version), uint64(h.Oldest), uint64(h.At), h.Items,
+		uint64(h.Position.Numbering), uint64(h.Position.Next), uint64(h.nextID), uint64(len(h.epochs)),
+	} {
+		w.Uint(field)
+	}
+	for _, e := range h.epochs {
+		w.Uint(uint64(e.id))
+		w.Uint(uint64(e.first))
+	}
+	return w
+}
+
+func decodeHead(record []byte) (Head, error) {
+	r := pack.NewReader(record)
+	if format := r.Uint(); format != storeFormat {
+		return Head{}, fmt.Errorf("the database has format %d and this release reads format %d; upgrade cellcache", format, storeFormat)
+	}
+	var h Head
+	h.Lineage.History = model.HistoryID(r.Uint())
+	h.Version, h.Oldest = model.Version(r.Uint()), model.Version(r.Uint())
+	h.At, h.Items = model.Instant(r.Uint()), r.Uint()
+	h.Position = model.Position{Known: true, Numbering: model.NumberingID(r.Uint()), Next: model.Serial(r.Uint())}
+	h.nextID = model.ItemID(r.Uint())
+	h.epochs = make([]epoch, r.Count())
+	for i := range h.epochs {
+		h.epochs[i] = epoch{model.EpochID(r.Uint()), model.Version(r.Uint())}
+		h.Lineage.Epoch = h.epochs[i].id
+	}
+	return h, malformed("the head", r)
+}
+
+func malformed(what string, r *pack.Reader) error {
+	if r.Err() != nil {
+		return fmt.Errorf("the database is %w: %s cannot be decoded", kv.ErrDamaged, what)
+	}
+	return nil
+}

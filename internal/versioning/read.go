@@ -1,0 +1,125 @@
+package versioning
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"sync"
+
+	"cellcache/internal/kv"
+	"cellcache/internal/model"
+)
+
+// ErrPruned refuses a read of a snapshot older than Head.Oldest.
+var ErrPruned = errors.New("that snapshot is no longer kept")
+
+// Read returns what key held in snapshot at, and until when, as far as head
+// shows. head must come from this store, and at must not be above it.
+func (s *Store) Read(head Head, at model.Version, key string) (fact model.Fact, err error) {
+	if at > head.Version {
+		return fact, fmt.Errorf("snapshot %d is above the head, %d", at, head.Version)
+	}
+	err = s.viewFrom(at, func(r kv.Reader, oldest model.Version) error {
+		fact, err = readAt(r, key, at, oldest)
+		return err
+	})
+	fact.Through = min(fact.Through, head.Version)
+	return fact, err
+}
+
+// viewFrom opens a view in which every snapshot from at on is whole.
+func (s *Store) viewFrom(at model.Version, read func(r kv.Reader, oldest model.Version) error) error {
+	return s.db.View(func(r kv.Reader) error {
+		// Loaded inside the view: whatever was pruned from it is then accounted for.
+		oldest := s.head.Load().Oldest
+		if at < oldest {
+			return ErrPruned
+		}
+		return read(r, oldest)
+	})
+}
+
+func readAt(r kv.Reader, key string, at, oldest model.Version) (fact model.Fact, err error) {
+	const always = ^model.Version(0)
+	var record []byte
+	fact.Through = always
+	r.Scan(pastPrefix(key), pastKey(key, at+1), func(name, value []byte) bool {
+		record, fact.Through = value, trailingVersion(name)-1
+		return false
+	})
+	if record == nil {
+		record = r.Get(itemKey(key))
+	}
+	if record != nil {
+		if fact.Entry, err = decodeItem(key, record); err != nil || fact.Version <= at {
+			return fact, err
+		}
+		fact.Through = fact.Version - 1 // it was created after at
+	}
+	// The key has been absent since its last deletion, or for as long as is known.
+	fact.Entry = model.Entry{Key: key, ID: absentID(key), Version: oldest}
+	r.Scan(pastPrefix(key), nil, func(name, _ []byte) bool {
+		until := trailingVersion(name)
+		if until <= at {
+			fact.Version = max(fact.Version, until)
+		}
+		return until <= at
+	})
+	return fact, nil
+}
+
+// Commits returns, in order, the commits above after and up to head.
+func (s *Store) Commits(head Head, after model.Version) (commits []Commit, err error) {
+	err = s.viewFrom(after, func(r kv.Reader, _ model.Version) error {
+		return scanCommits(r, after+1, func(c Commit) bool {
+			if c.Version <= head.Version {
+				commits = append(commits, c)
+			}
+			return c.Version < head.Version
+		})
+	})
+	return commits, err
+}
+
+func scanCommits(r kv.Reader, from model.Version, visit func(Commit) bool) (err error) {
+	r.Scan([]byte{commitTag}, commitKey(from), func(key, record []byte) bool {
+		var c Commit
+		c, err = decodeCommit(key, record)
+		return err == nil && visit(c)
+	})
+	return err
+}
+
+// Items calls begin with the newest head, then visit with each item of that
+// snapshot whose key has the prefix, in key order. Writes go on meanwhile.
+func (s *Store) Items(prefix string, begin func(Head) error, visit func(model.Entry) error) error {
+	return s.viewHead(func(r kv.Reader, head Head) error {
+		err := begin(head)
+		if err != nil {
+			return err
+		}
+		r.Scan(itemKey(prefix), nil, func(name, record []byte) bool {
+			var entry model.Entry
+			if entry, err = decodeItem(string(name[1:]), record); err == nil {
+				err = visit(entry)
+			}
+			return err == nil
+		})
+		return err
+	})
+}
+
+// viewHead opens a view between two writes, so that it shows just what is durable.
+func (s *Store) viewHead(read func(kv.Reader, Head) error) error {
+	s.writing.Lock()
+	unlock := sync.OnceFunc(s.writing.Unlock)
+	defer unlock()
+	return s.db.View(func(r kv.Reader) error {
+		if !bytes.Equal(r.Get(headKey), s.stored) {
+			return errUnsure
+		}
+		head := s.Head()
+		unlock()
+		return read(r, head)
+	})
+}

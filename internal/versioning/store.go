@@ -1,0 +1,98 @@
+package versioning
+
+import (
+	"bytes"
+	"errors"
+	"sync"
+	"sync/atomic"
+
+	"cellcache/internal/kv"
+	"cellcache/internal/model"
+)
+
+// Store is safe for concurrent use. Readers never wait for a write.
+type Store struct {
+	db      kv.DB
+	writing sync.Mutex
+	stored  []byte               // the head record as last written
+	head    atomic.Pointer[Head] // what readers may rely on: only durable versions
+	changed atomic.Pointer[chan struct{}]
+}
+
+// Commit is what one transaction changed.
+type Commit struct {
+	Version model.Version
+	At      model.Instant
+	// IDs name the entries that became stale. Each takes one serial.
+	IDs  []model.ItemID
+	Keys []string
+}
+
+// OpenStore opens the store in db. If db is empty, it begins the history fresh.
+func OpenStore(db kv.DB, fresh model.HistoryID) (*Store, error) {
+	s := &Store{db: db}
+	head := newHead(fresh)
+	err := db.View(func(r kv.Reader) (err error) {
+		if s.stored = bytes.Clone(r.Get(headKey)); s.stored != nil {
+			head, err = decodeHead(s.stored)
+		}
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	s.publish(head)
+	return s, nil
+}
+
+func newHead(history model.HistoryID) Head {
+	head := Head{nextID: absentIDs}
+	head.Lineage.History = history
+	head.Position.Known = true
+	return head
+}
+
+// Head returns the newest durable state.
+func (s *Store) Head() Head { return *s.head.Load() }
+
+// Changed returns a channel that is closed when the head next moves. Call it
+// before Head, so that no move is missed.
+func (s *Store) Changed() <-chan struct{} { return *s.changed.Load() }
+
+func (s *Store) publish(head Head) {
+	s.head.Store(&head)
+	next := make(chan struct{})
+	if previous := s.changed.Swap(&next); previous != nil {
+		close(*previous)
+	}
+}
+
+var errUnsure = errors.New("a failed write may have reached the disk after all; restart the station")
+
+// update lets plan fill a batch and move the head, and makes both durable.
+func (s *Store) update(plan func(r kv.Reader, head *Head, batch kv.Batch) error) error {
+	s.writing.Lock()
+	defer s.writing.Unlock()
+	before := s.Head()
+	head, batch := before, kv.Batch{}
+	err := s.db.View(func(r kv.Reader) error {
+		if !bytes.Equal(r.Get(headKey), s.stored) {
+			return errUnsure
+		}
+		return plan(r, &head, batch)
+	})
+	if err != nil || len(batch) == 0 {
+		return err
+	}
+	// Readers must stop asking for old versions before they disappear.
+	before.Oldest = head.Oldest
+	s.head.Store(&before)
+	record := encodeHead(head)
+	batch.Put(headKey, record)
+	if err := s.db.Write(batch); err != nil {
+		return err
+	}
+	s.stored = record
+	s.publish(head)
+	return nil
+}

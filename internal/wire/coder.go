@@ -1,0 +1,243 @@
+package wire
+
+import (
+	"bytes"
+	"sync"
+
+	"github.com/vmihailenco/msgpack/v5"
+	"github.com/vmihailenco/msgpack/v5/msgpcode"
+
+	"cellcache/internal/model"
+)
+
+// coder runs a message's fields method in either direction, so each layout is
+// written down once. It uses only msgpack's primitives: the reflective decoder
+// allocates whatever length a datagram declares.
+type coder struct {
+	reading bool
+	failed  bool
+	// elements counts those written to the current array, or those left to read in it.
+	elements int
+
+	out bytes.Buffer
+	enc *msgpack.Encoder
+	in  bytes.Reader
+	dec *msgpack.Decoder
+}
+
+var coders = sync.Pool{New: func() any {
+	c := new(coder)
+	c.enc, c.dec = msgpack.NewEncoder(&c.out), msgpack.NewDecoder(&c.in)
+	return c
+}}
+
+// maxElements keeps a message's array header to one byte.
+const maxElements = 15
+
+// Encode returns the msgpack form of m.
+func Encode(m Message) []byte {
+	c := coders.Get().(*coder)
+	defer coders.Put(c)
+	c.reading, c.elements = false, 0
+	c.out.Reset()
+	c.out.WriteByte(0)
+	kind := m.Kind()
+	number(c, &kind)
+	m.fields(c)
+	if c.elements > maxElements {
+		panic("wire: too many elements in " + kind.String())
+	}
+	encoded := bytes.Clone(c.out.Bytes())
+	encoded[0] = msgpcode.FixedArrayLow | byte(c.elements)
+	return encoded
+}
+
+// Decode returns the message in encoded, in memory of its own.
+func Decode(encoded []byte) (Message, error) {
+	c := coders.Get().(*coder)
+	defer coders.Put(c)
+	c.reading, c.failed = true, false
+	c.in.Reset(encoded)
+	defer c.in.Reset(nil)
+	c.elements = c.length(c.dec.DecodeArrayLen())
+	var kind Kind
+	if number(c, &kind); c.failed {
+		return nil, Malformed
+	}
+	m := newMessage(kind)
+	if m == nil {
+		return nil, UnknownKind
+	}
+	if m.fields(c); c.failed || (c.elements == 0) != (c.in.Len() == 0) {
+		return nil, Malformed
+	}
+	return m, nil
+}
+
+// next accounts for one element, and reports whether to go on with it.
+func (c *coder) next() bool {
+	if !c.reading {
+		c.elements++
+		return true
+	}
+	c.require(c.elements > 0)
+	c.elements--
+	return !c.failed
+}
+
+// require makes the message malformed unless ok.
+func (c *coder) require(ok bool) { c.failed = c.failed || !ok }
+
+// length accepts a declared length only if that many bytes remain.
+func (c *coder) length(n int, err error) int {
+	if c.require(err == nil && n >= 0 && n <= c.in.Len()); c.failed {
+		return 0
+	}
+	return n
+}
+
+type unsigned interface {
+	~uint8 | ~uint16 | ~uint32 | ~uint64
+}
+
+func number[N unsigned](c *coder, n *N) {
+	switch {
+	case !c.next():
+	case c.reading:
+		code, _ := c.dec.PeekCode()
+		wide, err := c.dec.DecodeUint64()
+		*n = N(wide)
+		isUnsigned := code <= msgpcode.PosFixedNumHigh || (code >= msgpcode.Uint8 && code <= msgpcode.Uint64)
+		c.require(err == nil && isUnsigned && uint64(*n) == wide)
+	default:
+		_ = c.enc.EncodeUint(uint64(*n)) // a bytes.Buffer does not fail
+	}
+}
+
+// below codes a version by its distance under top, which is mostly short.
+func below(c *coder, top model.Version, v *model.Version) {
+	distance := top - *v
+	if number(c, &distance); c.reading {
+		c.require(distance <= top)
+		*v = top - distance
+	}
+}
+
+// flags packs booleans into one number, first flag lowest. Unknown bits are ignored.
+func flags(c *coder, each ...*bool) {
+	var bits uint64
+	for i, flag := range each {
+		if *flag {
+			bits |= 1 << i
+		}
+	}
+	if number(c, &bits); c.reading {
+		for i, flag := range each {
+			*flag = bits&(1<<i) != 0
+		}
+	}
+}
+
+func (c *coder) read(limit int) []byte {
+	n := c.length(c.dec.DecodeBytesLen())
+	if c.require(n <= limit); c.failed || n == 0 {
+		return nil
+	}
+	b := make([]byte, n)
+	c.require(c.dec.ReadFull(b) == nil)
+	return b
+}
+
+func (c *coder) bytes(b *[]byte) {
+	switch {
+	case !c.next():
+	case c.reading:
+		*b = c.read(MaxMessageBytes)
+	default:
+		_ = c.enc.EncodeBytesLen(len(*b))
+		c.out.Write(*b)
+	}
+}
+
+func (c *coder) value(s *string) {
+	switch {
+	case !c.next():
+	case c.reading:
+		*s = string(c.read(model.MaxValueBytes))
+	default:
+		_ = c.enc.EncodeBytesLen(len(*s))
+		c.out.WriteString(*s)
+	}
+}
+
+func (c *coder) text(s *string, check func(string) error) {
+	switch {
+	case !c.next():
+	case c.reading:
+		*s = string(c.read(model.MaxKeyBytes))
+		c.require(check(*s) == nil)
+	default:
+		_ = c.enc.EncodeString(*s)
+	}
+}
+
+func (c *coder) lineage(l *model.Lineage) {
+	number(c, &l.History)
+	number(c, &l.Epoch)
+}
+
+// nested codes an array of exactly n elements.
+func (c *coder) nested(n int, elements func()) {
+	if !c.next() {
+		return
+	}
+	outer := c.elements
+	if c.reading {
+		c.elements = c.length(c.dec.DecodeArrayLen())
+		c.require(c.elements == n)
+	} else {
+		_ = c.enc.EncodeArrayLen(n)
+	}
+	elements()
+	c.elements = outer
+}
+
+// list codes items as one flat array, with width elements for each.
+func list[T any](c *coder, items *[]T, width int, each func(*T)) {
+	if !c.next() {
+		return
+	}
+	outer := c.elements
+	if c.reading {
+		c.elements = c.length(c.dec.DecodeArrayLen())
+		c.require(c.elements%width == 0)
+		for c.elements > 0 && !c.failed {
+			*items = append(*items, *new(T))
+			each(&(*items)[len(*items)-1])
+		}
+	} else {
+		_ = c.enc.EncodeArrayLen(len(*items) * width)
+		for i := range *items {
+			each(&(*items)[i])
+		}
+	}
+	c.elements = outer
+}
+
+// numberSize is the encoded size of n.
+func numberSize[N unsigned](n N) int {
+	switch wide := uint64(n); {
+	case wide < 1<<7:
+		return 1
+	case wide < 1<<8:
+		return 2
+	case wide < 1<<16:
+		return 3
+	case wide < 1<<32:
+		return 5
+	}
+	return 9
+}
+
+// textSize is at least the encoded size of s, as text or as bytes.
+func textSize(s string) int { return max(2, numberSize(uint32(len(s)))) + len(s) }

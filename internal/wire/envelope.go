@@ -1,0 +1,152 @@
+package wire
+
+import (
+	"crypto/cipher"
+	"encoding/binary"
+	"fmt"
+	"hash/crc32"
+	"slices"
+
+	"github.com/hashicorp/golang-lru/v2/simplelru"
+)
+
+// Format is the version of the wire format: the low bits of a datagram's first byte.
+const Format = 1
+
+// Sizes of a UDP payload. The default fits IPv6's least MTU; the least holds a
+// request for the longest key.
+const (
+	DefaultDatagramBytes = 1232
+	MinDatagramBytes     = 640
+	MaxDatagramBytes     = 8952
+)
+
+const (
+	sealedBit    = 0x80
+	headerBytes  = 1 + 8
+	tagBytes     = 16
+	sealOverhead = binary.MaxVarintLen64 + tagBytes
+	// maxSenders bounds the replay windows. Forgetting one lets old datagrams
+	// through once more, which costs a reply but cannot make a read wrong.
+	maxSenders = 1 << 14
+)
+
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+// Envelope wraps one session's messages into datagrams, and unwraps those of
+// others. It is not safe for concurrent use.
+type Envelope struct {
+	session SessionID
+	limit   int
+	key     *Key
+	own     cipher.AEAD
+	counter uint64
+	senders *simplelru.LRU[SessionID, *sender]
+}
+
+type sender struct {
+	aead cipher.AEAD
+	seen replayWindow
+}
+
+// NewEnvelope returns an envelope for datagrams of at most limit bytes, sealed
+// unless key is nil. A session must never be used with the same key twice.
+func NewEnvelope(session SessionID, key *Key, limit int) (*Envelope, error) {
+	if limit < MinDatagramBytes || limit > MaxDatagramBytes {
+		return nil, fmt.Errorf("a datagram size of %d is out of range: use %d to %d", limit, MinDatagramBytes, MaxDatagramBytes)
+	}
+	e := &Envelope{session: session, limit: limit, key: key}
+	if key != nil {
+		e.own = key.sessionCipher(session)
+		e.senders, _ = simplelru.NewLRU[SessionID, *sender](maxSenders, nil)
+	}
+	return e, nil
+}
+
+// Session returns the session that the envelope sends as.
+func (e *Envelope) Session() SessionID { return e.session }
+
+// Room is the size of the largest encoded message that fits a datagram.
+func (e *Envelope) Room() int {
+	if e.key == nil {
+		return e.limit - headerBytes - crc32.Size
+	}
+	return e.limit - headerBytes - sealOverhead
+}
+
+// Wrap returns the datagram for an encoded message.
+func (e *Envelope) Wrap(encoded []byte) []byte {
+	datagram := make([]byte, 1, headerBytes+len(encoded)+sealOverhead)
+	datagram[0] = Format
+	datagram = binary.BigEndian.AppendUint64(datagram, uint64(e.session))
+	if e.key == nil {
+		datagram = append(datagram, encoded...)
+		return binary.BigEndian.AppendUint32(datagram, crc32.Checksum(datagram, castagnoli))
+	}
+	datagram[0] |= sealedBit
+	e.counter++
+	datagram = binary.AppendUvarint(datagram, e.counter)
+	header := slices.Clone(datagram)
+	return e.own.Seal(datagram, nonce(e.counter), encoded, header)
+}
+
+// Unwrap returns a datagram's sender and message, or a Rejection.
+func (e *Envelope) Unwrap(datagram []byte) (SessionID, Message, error) {
+	if len(datagram) <= headerBytes+crc32.Size {
+		return 0, nil, Malformed
+	}
+	from := SessionID(binary.BigEndian.Uint64(datagram[1:]))
+	var encoded []byte
+	var err error
+	switch sealed := datagram[0]&sealedBit != 0; {
+	case datagram[0]&^sealedBit != Format:
+		err = UnknownFormat
+	case sealed && e.key == nil:
+		err = Sealed
+	case sealed:
+		encoded, err = e.unseal(from, datagram)
+	case e.key != nil:
+		err = Unsealed
+	default:
+		encoded, err = checkSum(datagram)
+	}
+	if err != nil {
+		return 0, nil, err
+	}
+	m, err := Decode(encoded)
+	return from, m, err
+}
+
+// checkSum guards against damage that UDP's weak and optional checksum lets by.
+func checkSum(datagram []byte) ([]byte, error) {
+	end := len(datagram) - crc32.Size
+	if binary.BigEndian.Uint32(datagram[end:]) != crc32.Checksum(datagram[:end], castagnoli) {
+		return nil, Malformed
+	}
+	return datagram[headerBytes:end], nil
+}
+
+func (e *Envelope) unseal(from SessionID, datagram []byte) ([]byte, error) {
+	counter, size := binary.Uvarint(datagram[headerBytes:])
+	if size <= 0 {
+		return nil, Malformed
+	}
+	s, known := e.senders.Peek(from)
+	if !known {
+		s = &sender{aead: e.key.sessionCipher(from)}
+	}
+	header, sealed := datagram[:headerBytes+size], datagram[headerBytes+size:]
+	encoded, err := s.aead.Open(nil, nonce(counter), sealed, header)
+	if err != nil {
+		return nil, Unauthentic
+	}
+	if !s.seen.admit(counter) {
+		return nil, Replayed
+	}
+	e.senders.Add(from, s) // only now, so that forgeries take up no room
+	return encoded, nil
+}
+
+func nonce(counter uint64) []byte {
+	return binary.BigEndian.AppendUint64(make([]byte, 4, 12), counter)
+}

@@ -1,0 +1,99 @@
+// Package wire is the format of datagrams: msgpack messages, the fragments of
+// large ones, and the envelope that seals them. docs/protocol.md describes it.
+//
+// A message is an array whose first element is its Kind. Decoders ignore
+// elements beyond those they know, so a later release may append some.
+package wire
+
+import (
+	"time"
+
+	"github.com/cespare/xxhash/v2"
+)
+
+// Kind is the type of a message.
+type Kind uint8
+
+// The kinds, as numbered on the wire.
+const (
+	KindReport Kind = iota + 1
+	KindData
+	KindRequest
+	KindInterest
+	KindProbe
+	KindEcho
+	KindAbort
+	KindFragment
+	KindResend
+	// KindLimit is above every kind.
+	KindLimit
+)
+
+var kindNames = [KindLimit]string{"", "report", "data", "request", "interest", "probe", "echo", "abort", "fragment", "resend"}
+
+func (k Kind) String() string { return kindNames[k] }
+
+// Message is one of the pointer types of this package.
+type Message interface {
+	Kind() Kind
+	// fields visits the message's elements in wire order, to write or read them.
+	fields(c *coder)
+}
+
+func newMessage(kind Kind) Message {
+	switch kind {
+	case KindReport:
+		return new(Report)
+	case KindData:
+		return new(Data)
+	case KindRequest:
+		return new(Request)
+	case KindInterest:
+		return new(Interest)
+	case KindProbe:
+		return new(Probe)
+	case KindEcho:
+		return new(Echo)
+	case KindAbort:
+		return new(Abort)
+	case KindFragment:
+		return new(Fragment)
+	case KindResend:
+		return new(Resend)
+	default:
+		return nil
+	}
+}
+
+// SessionID is drawn at random each time a station or unit starts.
+type SessionID uint64
+
+// KeyHash stands for a key where a collision costs only efficiency.
+type KeyHash uint32
+
+// HashKey returns the low half of the key's XXH64.
+func HashKey(key string) KeyHash { return KeyHash(xxhash.Sum64String(key)) }
+
+// Millis is a time on the wire.
+type Millis uint64
+
+// MaxMillis, some 35 years, also stands for any longer or unknown time.
+const MaxMillis Millis = 1 << 40
+
+// MaxPeriod is the longest time between reports.
+const MaxPeriod = time.Hour
+
+// FloorMillis rounds d down.
+func FloorMillis(d time.Duration) Millis { return min(Millis(max(0, d)/time.Millisecond), MaxMillis) }
+
+// CeilMillis rounds d up.
+func CeilMillis(d time.Duration) Millis {
+	m := FloorMillis(d)
+	if m < MaxMillis && m.Duration() < d {
+		m++
+	}
+	return m
+}
+
+// Duration converts m.
+func (m Millis) Duration() time.Duration { return time.Duration(min(m, MaxMillis)) * time.Millisecond }

@@ -1,0 +1,89 @@
+package wire
+
+import "cellcache/internal/model"
+
+// Question is what a Probe asks, and its Echo repeats.
+type Question struct {
+	// Asked is the time since the unit started, and doubles as a nonce.
+	Asked Millis
+	// Lineage and Version name the unit's snapshot; they are zero if it has none.
+	Lineage model.Lineage
+	Version model.Version
+}
+
+func (q *Question) fields(c *coder) {
+	c.nested(4, func() {
+		number(c, &q.Asked)
+		c.lineage(&q.Lineage)
+		number(c, &q.Version)
+	})
+}
+
+// Probe asks a station to prove that it is alive, to tell its time, and to say
+// whether its history continues the unit's snapshot.
+type Probe struct {
+	To SessionID
+	Question
+}
+
+// Kind implements Message.
+func (*Probe) Kind() Kind { return KindProbe }
+
+func (p *Probe) fields(c *coder) {
+	number(c, &p.To)
+	p.Question.fields(c)
+}
+
+// Relation is how a station's history stands to a unit's snapshot.
+type Relation uint8
+
+const (
+	// Unrelated means that the snapshot is not part of the station's history.
+	Unrelated Relation = iota
+	// Continues means that it is.
+	Continues
+	// Behind means that the station has yet to reach that version.
+	Behind
+)
+
+// Echo answers a Probe.
+type Echo struct {
+	To SessionID
+	Question
+	Relation Relation
+	Head     model.Snapshot
+	// Stamp's Sent is rounded up, where a report's is rounded down.
+	Stamp
+	Station Profile
+}
+
+// Profile is what a unit needs to know about a station.
+type Profile struct {
+	Name   string
+	Scheme SchemeCode
+	Period Millis
+	// Rate is the pace of the downlink in bytes a second, or 0 if there is none.
+	Rate uint64
+}
+
+// Kind implements Message.
+func (*Echo) Kind() Kind { return KindEcho }
+
+func (e *Echo) fields(c *coder) {
+	number(c, &e.To)
+	e.Question.fields(c)
+	number(c, &e.Relation)
+	c.nested(6, func() {
+		c.lineage(&e.Head.Lineage)
+		number(c, &e.Head.Version)
+		flags(c, &e.Head.Position.Known)
+		number(c, &e.Head.Position.Numbering)
+		number(c, &e.Head.Position.Next)
+	})
+	e.Stamp.fields(c)
+	c.text(&e.Station.Name, model.CheckName)
+	number(c, &e.Station.Scheme)
+	number(c, &e.Station.Period)
+	number(c, &e.Station.Rate)
+	c.require(e.Relation <= Behind && e.Station.Period > 0 && e.Station.Period.Duration() <= MaxPeriod)
+}
