@@ -1,0 +1,112 @@
+// Package client calls the HTTP API of stations and units.
+package client
+
+import (
+	"crypto/tls"
+	"crypto/x509"
+	"fmt"
+	"net"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"os"
+	"strings"
+	"time"
+
+	"cellcache/internal/api"
+)
+
+const connectTimeout = 10 * time.Second
+
+// Role is the kind of daemon that a client talks to.
+type Role string
+
+// The roles. Each is also the name of the flag that gives its URL.
+const (
+	Station Role = "station"
+	Unit    Role = "unit"
+)
+
+var daemons = map[Role]struct{ program, defaultAddr string }{
+	Station: {"mss", api.DefaultStationAddr},
+	Unit:    {"mu", api.DefaultUnitAddr},
+}
+
+// Config says how to reach a daemon. The zero value reaches one that runs on
+// this machine with no flags.
+type Config struct {
+	URL    string // http:// may be left out
+	Token  string
+	CAFile string // PEM certificates to trust instead of the system's
+}
+
+// Client talks to one daemon. It is safe for concurrent use.
+type Client struct {
+	role  Role
+	base  *url.URL
+	token string
+	http  *http.Client
+}
+
+// New checks config. It does not connect.
+func New(role Role, config Config) (*Client, error) {
+	address := config.URL
+	if address == "" {
+		address = daemons[role].defaultAddr
+	}
+	if !strings.Contains(address, "://") {
+		address = "http://" + address
+	}
+	base, err := url.Parse(address)
+	if err != nil || base.Host == "" || base.RawQuery != "" || base.Scheme != "http" && base.Scheme != "https" {
+		return nil, fmt.Errorf("--%s: %.80q is not a URL like http://%s", role, config.URL, daemons[role].defaultAddr)
+	}
+	roots, err := loadRoots(config.CAFile)
+	if err != nil {
+		return nil, fmt.Errorf("--ca-file: %w", err)
+	}
+	transport := &http.Transport{
+		DialContext:         (&net.Dialer{Timeout: connectTimeout}).DialContext,
+		TLSClientConfig:     &tls.Config{RootCAs: roots, MinVersion: tls.VersionTLS12},
+		TLSHandshakeTimeout: connectTimeout,
+		IdleConnTimeout:     30 * time.Second,
+	}
+	if !isThisMachine(base.Hostname()) {
+		transport.Proxy = http.ProxyFromEnvironment
+	}
+	return &Client{role: role, base: base, token: config.Token, http: &http.Client{
+		Transport: transport,
+		// Following a redirect can turn a write into a GET that succeeds.
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}}, nil
+}
+
+// URL returns the daemon's address, fit to show.
+func (c *Client) URL() string { return c.base.Redacted() }
+
+// Close drops the connections that are kept for reuse.
+func (c *Client) Close() { c.http.CloseIdleConnections() }
+
+func loadRoots(path string) (*x509.CertPool, error) {
+	if path == "" {
+		return nil, nil
+	}
+	pem, err := os.ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	roots := x509.NewCertPool()
+	if !roots.AppendCertsFromPEM(pem) {
+		return nil, fmt.Errorf("%s holds no PEM certificate", path)
+	}
+	return roots, nil
+}
+
+// isThisMachine knows more spellings than net/http's own exception for localhost.
+func isThisMachine(host string) bool {
+	if addr, err := netip.ParseAddr(host); err == nil {
+		return addr.IsLoopback() || addr.IsUnspecified()
+	}
+	host = strings.ToLower(strings.TrimSuffix(host, "."))
+	return host == "" || host == "localhost" || strings.HasSuffix(host, ".localhost")
+}
