@@ -1,0 +1,134 @@
+// Package importer makes the keys under a prefix match a table with as few
+// writes as it can.
+package importer
+
+import (
+	"context"
+	"fmt"
+
+	"cellcache/internal/api"
+	"cellcache/internal/client"
+	"cellcache/internal/model"
+	"cellcache/internal/table"
+)
+
+// Station is what an import needs of a *client.Client.
+type Station interface {
+	Export(ctx context.Context, prefix string, visit func(api.ExportedItem) error) (model.Version, error)
+	Commit(ctx context.Context, txn client.Txn) (model.Version, error)
+}
+
+// Options say what an import may touch.
+type Options struct {
+	Prefix string // with which all keys of the table start
+	Prune  bool   // delete the keys under Prefix that the table lacks
+	Force  bool   // prune even where that looks like an accident
+}
+
+// Counts say how a table differs from the station.
+type Counts struct {
+	Added     int `json:"added"`
+	Changed   int `json:"changed"`
+	Unchanged int `json:"unchanged"`
+	Pruned    int `json:"pruned"`
+}
+
+// Writes is the number of keys to put or delete.
+func (c Counts) Writes() int { return c.Added + c.Changed + c.Pruned }
+
+// Plan is the writes that an import needs.
+type Plan struct {
+	Counts
+	Snapshot model.Version // with which the table was compared
+	Txns     []client.Txn
+
+	lastTxnBytes int
+}
+
+// Compare plans an import. It writes nothing.
+func Compare(ctx context.Context, station Station, t *table.Table, options Options) (*Plan, error) {
+	plan := &Plan{}
+	unchanged := make([]bool, len(t.Rows))
+	var surplus []string
+	var err error
+	plan.Snapshot, err = station.Export(ctx, options.Prefix, func(stored api.ExportedItem) error {
+		switch i, inTable := t.Index(stored.Key); {
+		case inTable && t.Rows[i].Value == stored.Raw():
+			unchanged[i] = true
+			plan.Unchanged++
+		case inTable:
+			plan.Changed++
+		case options.Prune && len(surplus) == table.MaxRows:
+			return fmt.Errorf("--prune would delete more than %d keys; use a longer --prefix", table.MaxRows)
+		case options.Prune:
+			surplus = append(surplus, stored.Key)
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	plan.Added, plan.Pruned = len(t.Rows)-plan.Changed-plan.Unchanged, len(surplus)
+	if doubt := doubtAboutPruning(plan.Counts, t.Format, options.Prefix); doubt != "" && !options.Force {
+		return nil, fmt.Errorf("--prune would delete %d of the keys under prefix %q, starting with %.80q, and %s, or give --force", plan.Pruned, options.Prefix, surplus[0], doubt)
+	}
+	for i, row := range t.Rows {
+		if !unchanged[i] {
+			plan.txnWithRoom(len(row.Key) + len(row.Value)).Put[row.Key] = row.Value
+		}
+	}
+	// Deletions go last, so an import that stops early has not removed a row
+	// whose replacement is still to come.
+	for _, key := range surplus {
+		txn := plan.txnWithRoom(len(key))
+		txn.Delete = append(txn.Delete, key)
+	}
+	return plan, nil
+}
+
+func doubtAboutPruning(counts Counts, format table.Format, prefix string) string {
+	switch {
+	case counts.Pruned == 0:
+		return ""
+	case counts.Added+counts.Changed+counts.Unchanged == 0:
+		return "the file has no rows; check the file"
+	case counts.Changed+counts.Unchanged == 0:
+		return "the file has none of the keys that are there; check the file, --key and --prefix"
+	case format == table.Export && prefix == "":
+		return "an export may hold only part of a database; give the --prefix that it was made with"
+	}
+	return ""
+}
+
+// txnWithRoom returns the transaction that takes one more key of that size.
+func (p *Plan) txnWithRoom(bytes int) *client.Txn {
+	last := len(p.Txns) - 1
+	if last < 0 || keysOf(p.Txns[last]) == model.MaxTxnKeys || p.lastTxnBytes+bytes > model.MaxTxnBytes {
+		p.Txns = append(p.Txns, client.Txn{Put: map[string]string{}})
+		p.lastTxnBytes = 0
+		last++
+	}
+	p.lastTxnBytes += bytes
+	return &p.Txns[last]
+}
+
+func keysOf(txn client.Txn) int { return len(txn.Put) + len(txn.Delete) }
+
+// Apply commits the transactions in order, telling progress how many keys each
+// wrote. It returns a version at which the station holds the table.
+func (p *Plan) Apply(ctx context.Context, station Station, progress func(keys int)) (model.Version, error) {
+	version, written := p.Snapshot, 0
+	for i, txn := range p.Txns {
+		committed, err := station.Commit(ctx, txn)
+		if err != nil && i > 0 {
+			return 0, fmt.Errorf("transaction %d of %d failed after %d of %d changes were committed, up to version %s; run the import again to finish: %w",
+				i+1, len(p.Txns), written, p.Writes(), version, err)
+		}
+		if err != nil {
+			return 0, err
+		}
+		version, written = committed, written+keysOf(txn)
+		progress(keysOf(txn))
+	}
+	return version, nil
+}
