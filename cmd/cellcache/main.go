@@ -1,0 +1,50 @@
+// Command cellcache reads, writes and looks after the data of stations and units.
+package main
+
+import (
+	"context"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"cellcache/internal/cli"
+)
+
+const description = `Reads, writes and looks after the data of stations (mss) and units (mu).
+
+Examples:
+  cellcache put greeting hello
+  cellcache get greeting
+  cellcache import parts.csv --key id --prefix parts/
+  cellcache status --json`
+
+// grammar lists the commands. Each is a struct of flags with a method Run, which
+// may take any of context.Context, *daemons and *console.
+type grammar struct {
+	Daemons daemons `embed:""`
+	JSON    bool    `help:"Print one JSON document and nothing else on standard output."`
+
+	Put    putCommand    `cmd:"" help:"Store a value."`
+	Get    getCommand    `cmd:"" help:"Read keys from one snapshot."`
+	Del    delCommand    `cmd:"" help:"Delete keys in one transaction."`
+	Status statusCommand `cmd:"" help:"Show how the station and the unit are."`
+	Import importCommand `cmd:"" help:"Load a CSV, TSV or JSON Lines table, or an export."`
+	Export exportCommand `cmd:"" help:"Write one snapshot as JSON Lines."`
+	Backup backupCommand `cmd:"" help:"Save a running station's data to a file."`
+}
+
+func main() { cli.Exit("cellcache", run()) }
+
+func run() error {
+	var flags grammar
+	command := cli.Parse(&flags, "cellcache", description, "CELLCACHE")
+
+	// The first signal lets the command clean up; a second one kills it.
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	context.AfterFunc(ctx, stop)
+
+	out := newConsole(flags.JSON)
+	command.BindTo(ctx, (*context.Context)(nil))
+	return out.finish(command.Run(&flags.Daemons, out))
+}
