@@ -62,7 +62,7 @@ func doubtfulEncoding(content []byte, at int) error {
 	if _, size := utf8.DecodeRuneInString(text[at:]); size > 1 {
 		for i, r := range text {
 			if r == utf8.RuneError && !strings.HasPrefix(text[i:], string(utf8.RuneError)) {
-				return lineErrorf(lineAt(text, i), "%q is not UTF-8, though text on line %d is; mend the file, or name its encoding with --encoding",
+				return lineErrorf(lineAt(text, i), "%q is not UTF-8, though other text (line %d) seems to be; mend the file, or name its encoding with --encoding",
 					wordAround(content, i), lineAt(text, at))
 			}
 		}

@@ -1,8 +1,6 @@
 package table
 
 import (
-	"bytes"
-	"encoding/json"
 	"slices"
 	"strings"
 	"unicode"
@@ -34,7 +32,7 @@ func (t *Table) readDelimited(text string, options Options) error {
 	if s.padded = isPadded(l.header, s.delimiter); s.padded {
 		t.notef("the header has a space after each %q, so such spaces are not part of the cells", s.delimiter)
 	}
-	objects := newObjectWriter(l.names)
+	objects, hints := newObjectWriter(l.names), hints{delimiter: s.delimiter}
 	for s.rest != "" {
 		r, err := s.next()
 		if err != nil {
@@ -51,13 +49,12 @@ func (t *Table) readDelimited(text string, options Options) error {
 		if err := l.check(r); err != nil {
 			return err
 		}
-		if looksLikeSeveralRows(r, s.delimiter) {
-			t.notef("line %d: a quoted cell spans lines that look like rows of their own; check its quotes", r.line)
-		}
+		hints.see(r, l.keyColumn)
 		if err := t.add(Row{r.line, options.Prefix + r.cells[l.keyColumn], objects.encode(r.cells)}); err != nil {
 			return err
 		}
 	}
+	hints.report(t)
 	return nil
 }
 
@@ -69,20 +66,6 @@ func trimCell(cell string) string {
 func isPadded(header record, delimiter string) bool {
 	gaps := len(header.cells) - 1
 	return gaps > 0 && strings.Count(header.text, delimiter) == gaps && strings.Count(header.text, delimiter+" ") == gaps
-}
-
-// looksLikeSeveralRows recognises what two stray quotes make of the rows from
-// one to the other. It is valid CSV, so it cannot be refused.
-func looksLikeSeveralRows(r record, delimiter string) bool {
-	if len(r.cells) == 1 || !strings.ContainsAny(r.text, "\r\n") {
-		return false
-	}
-	for _, line := range filledLines(r.text) {
-		if strings.Count(line, delimiter) != len(r.cells)-1 {
-			return false
-		}
-	}
-	return true
 }
 
 func (l *layout) check(r record) error {
@@ -124,40 +107,4 @@ func (l *layout) checkWidth(r record) error {
 		}
 	}
 	return nil
-}
-
-// objectWriter makes JSON objects whose members keep the order of the columns.
-type objectWriter struct {
-	names   []string
-	buffer  bytes.Buffer
-	encoder *json.Encoder
-}
-
-func newObjectWriter(names []string) *objectWriter {
-	w := &objectWriter{names: names}
-	w.encoder = json.NewEncoder(&w.buffer)
-	w.encoder.SetEscapeHTML(false)
-	return w
-}
-
-// encode leaves out the empty cells of unnamed columns. The first column may be
-// unnamed and filled: pandas and R write their row labels so.
-func (w *objectWriter) encode(cells []string) string {
-	w.buffer.Reset()
-	separator := byte('{')
-	for i, name := range w.names[:min(len(w.names), len(cells))] {
-		if name != "" || strings.TrimSpace(cells[i]) != "" {
-			w.write(separator, name)
-			w.write(':', cells[i])
-			separator = ','
-		}
-	}
-	w.buffer.WriteByte('}')
-	return w.buffer.String()
-}
-
-func (w *objectWriter) write(separator byte, text string) {
-	w.buffer.WriteByte(separator)
-	_ = w.encoder.Encode(text) // a string into a buffer cannot fail
-	w.buffer.Truncate(w.buffer.Len() - len("\n"))
 }

@@ -4,6 +4,7 @@
 package table
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -106,14 +107,17 @@ func Read(input io.Reader, options Options) (*Table, error) {
 	return t, nil
 }
 
-func detectFormat(text string, options Options) (Format, error) {
-	text = strings.TrimSpace(text)
-	firstLine, _ := cutLine(text)
+func detectFormat(whole string, options Options) (Format, error) {
+	text := strings.TrimSpace(whole)
+	firstLine, rest := cutLine(text)
+	secondLine, _ := cutLine(rest)
 	switch {
 	case options.Delimiter != 0 || options.HeaderLine != 0:
 		return CSV, nil
 	case strings.HasPrefix(text, "[") && strings.HasPrefix(strings.TrimSpace(text[1:]), "{"):
 		return "", errors.New("the file is a JSON array, and JSON Lines has one object on each line; convert it with: jq -c '.[]'")
+	case !strings.HasPrefix(text, "{") && strings.HasPrefix(secondLine, "{") && json.Valid([]byte(secondLine)):
+		return "", lineErrorf(lineAt(whole, strings.Index(whole, firstLine)), "%.40q stands before what looks like JSON Lines; remove it, or give --format csv", firstLine)
 	case !strings.HasPrefix(text, "{"):
 		return CSV, nil
 	case !isExportLine(firstLine):
