@@ -31,14 +31,18 @@ type View struct {
 	model.Snapshot
 	// FreshAt says that the snapshot holds every write acknowledged before it.
 	FreshAt model.Instant
-	// Estimated marks a FreshAt that rests on the wall clock across a reboot.
-	Estimated bool
+	// Doubtful marks a FreshAt that is good enough to state an age, but not to
+	// promise one: it spans a reboot, or the database may have been replaced.
+	Doubtful bool
 	// Period is the time between the station's reports.
 	Period time.Duration
 }
 
 // Held reports whether there is a snapshot at all.
 func (v *View) Held() bool { return v.Version != 0 }
+
+// Age returns how old the snapshot is at most.
+func (v *View) Age(now model.Instant) time.Duration { return max(0, now.Sub(v.FreshAt)) }
 
 // Cache is described in the package comment.
 type Cache struct {

@@ -68,9 +68,3 @@ func Mark() model.Mark {
 	up, _ := uptime()
 	return model.Mark{Wall: time.Duration(time.Now().UnixNano()), Boot: bootID(), Uptime: up}
 }
-
-// Reset sets timer to fire at the instant wake of this clock. It waits a second
-// at most, since timers stand still during sleep too.
-func (c *Clock) Reset(timer *time.Timer, wake model.Instant) {
-	timer.Reset(min(wake.Sub(c.Now()), time.Second))
-}

@@ -18,7 +18,7 @@ type Log interface {
 	// *ConflictError. If ctx ends first, it may or may not commit.
 	Commit(ctx context.Context, txn Txn) (model.Version, error)
 	// CompleteAt returns an instant such that the store's head, if read after
-	// this call, holds every write that any station acknowledged before it.
+	// this call, holds every write that any station acknowledged or served before it.
 	CompleteAt(now model.Instant) model.Instant
 	Store() *Store
 	// Close stops the log. It leaves the store's kv.DB open.

@@ -1,0 +1,104 @@
+// Command mss is a station: it holds the database, takes writes over HTTP, and
+// multicasts reports and data to its cell.
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"io"
+	"net/http"
+	"net/netip"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/alecthomas/kong"
+
+	"cellcache/internal/api"
+	"cellcache/internal/cli"
+	"cellcache/internal/daemon"
+	"cellcache/internal/ir"
+	"cellcache/internal/link"
+	"cellcache/internal/station"
+	"cellcache/internal/stationd"
+	"cellcache/internal/transport"
+)
+
+const description = `A cellcache station: holds the database, and multicasts reports and data to the units of its cell.
+
+Examples:
+  mss                                                serve units on this machine
+  mss --iface wlan0 --key-file cell.key --rate 1Mbit serve a real cell, at its pace
+  mss --scheme sn --period 200ms --window 5m         fresher reads, longer absences
+  curl -X PUT --data 2.40 localhost:7701/v1/items/prices/tea`
+
+type flags struct {
+	Group        string        `default:"${group}" placeholder:"ADDR:PORT" help:"The cell's multicast group or broadcast address (default: ${default})."`
+	Iface        string        `placeholder:"NAME" help:"The cell's interface (default: loopback)."`
+	Uplink       string        `placeholder:"ADDR:PORT" help:"UDP socket for requests, and the source of broadcasts (default: any free port)."`
+	Data         string        `default:"mss-data" placeholder:"DIR" help:"Directory of the database (default: ${default})."`
+	Scheme       string        `default:"ctnc" placeholder:"NAME" help:"Report scheme: ${schemes} (default: ${default})."`
+	Period       time.Duration `default:"1s" placeholder:"D" help:"Time between reports (default: ${default})."`
+	Window       time.Duration `placeholder:"D" help:"How far back a report reaches, and so how long a unit may be away (default: 60 periods, and at least 1m)."`
+	Retain       time.Duration `placeholder:"D" help:"How long replaced versions are kept (default: twice the window)."`
+	Piggyback    int           `default:"64" placeholder:"N" help:"Most changed items sent with a report; 0 is off (default: ${default})."`
+	Rate         cli.Rate      `placeholder:"RATE" help:"Pace the downlink, as in 1Mbit or 125kB (default: no limit)."`
+	TTL          int           `name:"ttl" default:"1" placeholder:"N" help:"Hop limit of multicast off loopback (default: ${default})."`
+	cli.Token    `embed:""`
+	daemon.Flags `embed:""`
+}
+
+func main() {
+	var f flags
+	cli.Parse(&f, "mss", description, "MSS",
+		kong.Vars{"http": api.DefaultStationAddr, "group": transport.DefaultGroup, "schemes": strings.Join(ir.Names(), ", ")})
+	cli.Exit("mss", f.Run(f.open))
+}
+
+func (f *flags) open(env daemon.Environment) (http.Handler, io.Closer, error) {
+	config, err := f.config(env)
+	if err != nil {
+		return nil, nil, err
+	}
+	s, err := stationd.Open(config)
+	if err != nil {
+		return nil, nil, err
+	}
+	return s.Handler(env.Metrics), s, nil
+}
+
+func (f *flags) config(env daemon.Environment) (config stationd.Config, err error) {
+	config = stationd.Config{
+		Config: station.Config{
+			Name: env.ID, Period: f.Period, Window: cmp.Or(f.Window, max(60*f.Period, time.Minute)),
+			Piggyback: f.Piggyback, Rate: int64(f.Rate),
+		},
+		DataDir: f.Data, Group: f.Group, Iface: f.Iface, Retain: f.Retain, DatagramBytes: f.DatagramBytes,
+		Security: link.Security{KeyFile: f.KeyFile, Insecure: f.Insecure},
+		Sockets:  transport.Options{ReceiveBuffer: int(f.ReceiveBuffer), TTL: f.TTL},
+		Log:      env.Log,
+	}
+	if config.Uplink, err = parseUplink(f.Uplink); err != nil {
+		return config, err
+	}
+	if config.Scheme, err = ir.ByName(f.Scheme); err != nil {
+		return config, fmt.Errorf("--scheme: %w", err)
+	}
+	config.Token, err = f.Load()
+	return config, err
+}
+
+func parseUplink(text string) (netip.AddrPort, error) {
+	if text == "" {
+		return netip.AddrPort{}, nil
+	}
+	port, isPortOnly := strings.CutPrefix(text, ":")
+	if n, err := strconv.ParseUint(port, 10, 16); isPortOnly && err == nil {
+		return netip.AddrPortFrom(netip.Addr{}, uint16(n)), nil
+	}
+	uplink, err := netip.ParseAddrPort(text)
+	if err != nil {
+		return uplink, fmt.Errorf("--uplink %q is not an IP address and port, such as 192.0.2.1:7703 or :7703", text)
+	}
+	return uplink, nil
+}

@@ -1,0 +1,58 @@
+// Command mu is a unit: a cache that follows a station and serves reads over HTTP.
+package main
+
+import (
+	"errors"
+	"io"
+	"net/http"
+
+	"github.com/alecthomas/kong"
+
+	"cellcache"
+	"cellcache/internal/api"
+	"cellcache/internal/cli"
+	"cellcache/internal/daemon"
+	"cellcache/internal/transport"
+	"cellcache/internal/unitd"
+)
+
+const description = `A cellcache unit: keeps one consistent snapshot of a station's data, and serves reads.
+
+Examples:
+  mu                                          follow a station on this machine
+  mu --iface wlan0 --key-file cell.key        follow one on a real network
+  mu --data /var/lib/mu --cache-bytes 256MiB  keep a larger cache across restarts
+  curl 'localhost:7702/v1/items/prices/tea?max_age=2s'`
+
+type flags struct {
+	Group            []string `placeholder:"ADDR:PORT" help:"A cell's multicast group or broadcast address; repeatable (default: ${group})."`
+	Iface            []string `placeholder:"NAME" help:"A cell's interface; repeatable (default: loopback)."`
+	Data             string   `placeholder:"DIR" help:"Keep the cache here across restarts."`
+	CacheItems       int      `default:"100000" placeholder:"N" help:"Most items to cache (default: ${default})."`
+	CacheBytes       cli.Size `default:"64MiB" placeholder:"SIZE" help:"Most bytes to cache (default: ${default})."`
+	Policy           string   `default:"lru" placeholder:"NAME" help:"What to evict (default: ${default})."`
+	FollowAnyHistory bool     `help:"When the station is lost, start over with any other, even one that holds another database."`
+	daemon.Flags     `embed:""`
+}
+
+func main() {
+	var f flags
+	cli.Parse(&f, "mu", description, "MU", kong.Vars{"http": api.DefaultUnitAddr, "group": transport.DefaultGroup})
+	cli.Exit("mu", f.Run(f.open))
+}
+
+func (f *flags) open(env daemon.Environment) (http.Handler, io.Closer, error) {
+	if f.CacheItems < 1 || f.CacheBytes < 1 {
+		return nil, nil, errors.New("--cache-items and --cache-bytes must be at least 1")
+	}
+	unit, err := cellcache.Open(cellcache.Config{
+		Groups: f.Group, Interfaces: f.Iface, KeyFile: f.KeyFile, Insecure: f.Insecure,
+		CacheItems: f.CacheItems, CacheBytes: int64(f.CacheBytes), Policy: f.Policy, DataDir: f.Data,
+		FollowAnyHistory: f.FollowAnyHistory, DatagramBytes: f.DatagramBytes, ReceiveBuffer: int(f.ReceiveBuffer),
+		Logger: env.Log, Metrics: env.Metrics,
+	})
+	if err != nil {
+		return nil, nil, err
+	}
+	return unitd.Handler(env.ID, unit, env.Metrics), unit, nil
+}

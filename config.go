@@ -1,0 +1,47 @@
+package cellcache
+
+import (
+	"github.com/prometheus/client_golang/prometheus"
+	"go.uber.org/zap"
+)
+
+// Config is a unit's settings. The zero value finds a station that runs with no
+// flags on the same machine, and sends nothing beyond it.
+type Config struct {
+	// Groups are the cells to listen to, as ADDRESS:PORT: IPv4 or IPv6 multicast
+	// groups, or broadcast addresses. The default is 239.255.77.1:7700.
+	Groups []string
+	// Interfaces go with Groups pair by pair, or one of either with all of the
+	// other. The default is loopback.
+	Interfaces []string
+
+	// KeyFile holds the deployment's key, with which every datagram is encrypted
+	// and authenticated. Off loopback it is required, unless Insecure is set.
+	KeyFile  string
+	Insecure bool
+
+	// CacheItems and CacheBytes bound the cache, by default to 100,000 items and
+	// 64 MiB. An item counts as its key, its value and 64 bytes.
+	CacheItems int
+	CacheBytes int64
+	// Policy chooses what to evict. The default is "lru".
+	Policy string
+	// DataDir, if set, keeps the cache across restarts. That costs one write to
+	// disk for each report that brings a change.
+	DataDir string
+
+	// FollowAnyHistory lets a unit that has lost its station drop its cache and
+	// follow one that holds another database. Without it, the unit does so only
+	// for a station whose id it knows: one that was wiped or restored.
+	FollowAnyHistory bool
+
+	// DatagramBytes is the largest UDP payload to send. The default, 1232, fits any path.
+	DatagramBytes int
+	// ReceiveBuffer is the socket buffer to ask for, by default 4 MiB. A larger
+	// one rides out longer bursts.
+	ReceiveBuffer int
+
+	// Logger and Metrics may be nil.
+	Logger  *zap.Logger
+	Metrics prometheus.Registerer
+}

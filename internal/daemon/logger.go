@@ -1,0 +1,24 @@
+package daemon
+
+import (
+	"os"
+	"time"
+
+	"go.uber.org/zap"
+	"go.uber.org/zap/zapcore"
+	"golang.org/x/term"
+)
+
+// newLogger writes to standard error. Text from users goes only in fields, which
+// both formats quote, and a message that floods is sampled.
+func newLogger(level, format string) *zap.Logger {
+	config := zap.NewProductionEncoderConfig()
+	config.EncodeTime, config.EncodeDuration = zapcore.ISO8601TimeEncoder, zapcore.StringDurationEncoder
+	encoder := zapcore.NewJSONEncoder(config)
+	if format == "console" || (format == "auto" && term.IsTerminal(int(os.Stderr.Fd()))) {
+		encoder = zapcore.NewConsoleEncoder(config)
+	}
+	threshold, _ := zapcore.ParseLevel(level) // the flag admits only valid ones
+	core := zapcore.NewCore(encoder, zapcore.Lock(os.Stderr), threshold)
+	return zap.New(zapcore.NewSamplerWithOptions(core, time.Second, 10, 1000))
+}

@@ -1,0 +1,180 @@
+// Package device drives the unit logic with real sockets, a real clock and a
+// real disk. The root package is its public face.
+package device
+
+import (
+	"cmp"
+	"errors"
+	"math/rand/v2"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"go.uber.org/zap"
+
+	"cellcache/internal/cache"
+	"cellcache/internal/clock"
+	"cellcache/internal/link"
+	"cellcache/internal/model"
+	"cellcache/internal/transport"
+	"cellcache/internal/unit"
+)
+
+// Default capacity of a cache.
+const (
+	DefaultCacheItems = 100_000
+	DefaultCacheBytes = 64 << 20
+)
+
+// Config is described by the root package's Config.
+type Config struct {
+	Groups, Ifaces []string
+	link.Security
+	DataDir          string
+	Limits           cache.Limits
+	Policy           string
+	FollowAnyHistory bool
+	DatagramBytes    int
+	ReceiveBuffer    int
+	Log              *zap.Logger
+	// InRange, if not nil, says whether a link carries a datagram just now. It
+	// lets the demo take a unit out of range without touching the host's network.
+	InRange func(model.LinkID) bool
+}
+
+// Device is a running unit. It is safe for concurrent use.
+type Device struct {
+	log     *zap.Logger
+	clock   *clock.Clock
+	alarm   *clock.Alarm
+	conn    *transport.Conn
+	inRange func(model.LinkID) bool
+	served  chan struct{}
+	closed  atomic.Bool
+	tally   tally
+
+	mu      sync.Mutex
+	machine *unit.Machine
+	disk    *disk
+	waiting map[unit.ReadID]chan<- unit.Done
+}
+
+// Open starts a unit.
+func Open(config Config) (*Device, error) {
+	d := &Device{
+		log: cmp.Or(config.Log, zap.NewNop()), clock: clock.New(0), inRange: config.InRange,
+		served: make(chan struct{}), waiting: map[unit.ReadID]chan<- unit.Done{},
+	}
+	d.tally.init()
+	if err := d.open(config); err != nil {
+		return nil, errors.Join(err, d.disk.close())
+	}
+	d.alarm = d.clock.NewAlarm(func() { d.step(func(model.Instant) {}) })
+	go func() {
+		defer close(d.served)
+		d.conn.Serve(d.receive)
+	}()
+	return d, nil
+}
+
+func (d *Device) open(config Config) error {
+	cells, err := link.Cells(config.Groups, config.Ifaces)
+	if err != nil {
+		return err
+	}
+	key, err := config.Key(cells)
+	if err != nil {
+		return err
+	}
+	envelope, err := link.NewSession(key, config.DatagramBytes)
+	if err != nil {
+		return err
+	}
+	settings := unit.Config{
+		Limits:           cache.Limits{Items: cmp.Or(config.Limits.Items, DefaultCacheItems), Bytes: cmp.Or(config.Limits.Bytes, DefaultCacheBytes)},
+		FollowAnyHistory: config.FollowAnyHistory,
+		Random:           rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())),
+	}
+	if settings.Policy, err = cache.NewPolicy(cmp.Or(config.Policy, cache.DefaultPolicy)); err != nil {
+		return err
+	}
+	if config.DataDir != "" {
+		if d.disk, err = openDisk(config.DataDir, d.clock, d.log); err != nil {
+			return err
+		}
+		settings.Keeper = d.disk.keeper
+	}
+	if d.machine, err = unit.New(settings, envelope, d.clock.Now()); err != nil {
+		return err
+	}
+	d.conn, err = transport.OpenUnit(cells, transport.Options{ReceiveBuffer: config.ReceiveBuffer, Log: d.log})
+	return err
+}
+
+func (d *Device) receive(batch []model.Datagram) {
+	d.step(func(now model.Instant) {
+		for _, datagram := range batch {
+			if d.carries(datagram) {
+				d.machine.Receive(now, datagram)
+			}
+		}
+	})
+}
+
+func (d *Device) carries(datagram model.Datagram) bool {
+	return d.inRange == nil || d.inRange(datagram.Peer.Link)
+}
+
+// step lets act at the machine, then ticks it and carries out the result. It
+// does nothing once the device is closed.
+func (d *Device) step(act func(now model.Instant)) {
+	d.mu.Lock()
+	if d.closed.Load() {
+		d.mu.Unlock()
+		return
+	}
+	now := d.clock.Now()
+	act(now)
+	out := d.machine.Tick(now)
+	for _, done := range out.Done {
+		d.waiting[done.ID] <- done
+		delete(d.waiting, done.ID)
+	}
+	d.mu.Unlock()
+
+	d.alarm.Set(out.Wake)
+	if send := slices.DeleteFunc(out.Send, func(datagram model.Datagram) bool { return !d.carries(datagram) }); len(send) > 0 {
+		d.conn.Send(send)
+	}
+	for _, notice := range out.Notices {
+		d.report(notice)
+	}
+}
+
+func (d *Device) report(notice unit.Notice) {
+	level := zap.WarnLevel
+	if notice.Kind == unit.StationFollowed || notice.Kind == unit.StationBack {
+		level = zap.InfoLevel
+	}
+	d.log.Log(level, string(notice.Kind), zap.String("station", notice.Station), zap.Stringer("address", notice.Address.AddrPort))
+}
+
+// Close ends the reads that wait, saves the cache and releases everything.
+func (d *Device) Close() error {
+	d.mu.Lock()
+	if d.closed.Swap(true) {
+		d.mu.Unlock()
+		return nil
+	}
+	for _, waiter := range d.waiting {
+		waiter <- unit.Done{Err: ErrClosed}
+	}
+	d.machine.Save()
+	err := d.disk.close()
+	d.mu.Unlock()
+
+	d.alarm.Stop()
+	err = errors.Join(err, d.conn.Close())
+	<-d.served
+	return err
+}

@@ -1,0 +1,97 @@
+package device
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"cellcache/internal/cache"
+	"cellcache/internal/model"
+	"cellcache/internal/unit"
+)
+
+// ErrClosed ends the reads of a unit that has stopped.
+var ErrClosed = errors.New("the unit has stopped")
+
+// View returns the snapshot that the cache is at, and its age.
+func (d *Device) View() (*cache.View, time.Duration) {
+	view := d.machine.View()
+	return view, view.Age(d.clock.Now())
+}
+
+// Hit answers from the cache without allocating, or returns a nil entry.
+func (d *Device) Hit(key string, freshness unit.Freshness) (*model.Entry, *cache.View, time.Duration) {
+	now := d.clock.Now()
+	entry, view := d.machine.Hit(now, key, freshness)
+	if entry == nil || d.closed.Load() {
+		return nil, nil, 0
+	}
+	d.tally.instantHits.Inc()
+	return entry, view, view.Age(now)
+}
+
+// Read answers all keys from one snapshot, waiting for it if need be.
+func (d *Device) Read(ctx context.Context, keys []string, freshness unit.Freshness) (unit.Answer, error) {
+	started := d.clock.Now()
+	if len(keys) > 0 && len(keys) <= model.MaxReadKeys && !d.closed.Load() {
+		if answer, ok := d.machine.HitAll(started, keys, freshness); ok {
+			d.tally.instantHits.Inc()
+			d.tally.extraKeyHits.Add(int64(len(keys) - 1))
+			return answer, nil
+		}
+	}
+	answer, err := d.await(ctx, keys, freshness)
+	d.tally.queued(answer, err, d.clock.Now().Sub(started))
+	return answer, err
+}
+
+func (d *Device) await(ctx context.Context, keys []string, freshness unit.Freshness) (unit.Answer, error) {
+	result := make(chan unit.Done, 1)
+	var id unit.ReadID
+	err := ErrClosed
+	d.step(func(now model.Instant) {
+		if id, err = d.machine.Submit(now, keys, freshness); err == nil {
+			d.waiting[id] = result
+		}
+	})
+	if err != nil {
+		return unit.Answer{}, err
+	}
+	stop := context.AfterFunc(ctx, func() {
+		d.step(func(now model.Instant) {
+			if awaited, ok := d.machine.Cancel(now, id); ok {
+				delete(d.waiting, id)
+				result <- unit.Done{Err: &gaveUp{ctx.Err(), awaited + d.linkProblems()}}
+			}
+		})
+	})
+	defer stop()
+	done := <-result
+	return done.Answer, done.Err
+}
+
+func (d *Device) linkProblems() (problems string) {
+	for _, l := range d.conn.Stats().Links {
+		if l.Problem != "" {
+			problems += "; " + l.Problem
+		}
+	}
+	return problems
+}
+
+// gaveUp is the error of a read whose context ended.
+type gaveUp struct {
+	cause   error
+	awaited string
+}
+
+func (e *gaveUp) Unwrap() error { return e.cause }
+
+func (e *gaveUp) Error() string {
+	how := "cancelled"
+	if errors.Is(e.cause, context.DeadlineExceeded) {
+		how = "timed out"
+	}
+	return fmt.Sprintf("%s waiting for %s", how, e.awaited)
+}

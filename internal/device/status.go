@@ -1,0 +1,87 @@
+package device
+
+import (
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"cellcache/internal/cache"
+	"cellcache/internal/link"
+	"cellcache/internal/metric"
+	"cellcache/internal/transport"
+	"cellcache/internal/unit"
+	"cellcache/internal/wire"
+)
+
+// Status is all that can be told about a device.
+type Status struct {
+	unit.Status
+	View      *cache.View
+	Age       time.Duration
+	Reads     Reads
+	Latencies metric.Latencies
+	Sockets   transport.Stats
+	Saving    bool
+}
+
+// Status describes the device as it is now.
+func (d *Device) Status() Status {
+	d.mu.Lock()
+	status := Status{Status: d.machine.Status(d.clock.Now()), Saving: d.disk.isSaving()}
+	status.View, status.Age = d.View()
+	d.mu.Unlock()
+	status.Reads, status.Latencies = d.tally.read()
+	status.Sockets = d.conn.Stats()
+	if !status.Connected {
+		status.Problem += d.linkProblems()
+	}
+	return status
+}
+
+// Collector returns the device's metrics.
+func (d *Device) Collector() prometheus.Collector {
+	return &metric.Collector{Prefix: "mu_", Measure: func(m metric.Emitter) {
+		s := d.Status()
+		s.measureReads(m)
+		s.measureCache(m)
+		s.measureAir(m)
+	}}
+}
+
+func (s *Status) measureReads(m metric.Emitter) {
+	for result, count := range map[string]uint64{
+		"hit": s.Reads.Hits, "miss": s.Reads.Misses, "timeout": s.Reads.Timeouts, "cancelled": s.Reads.Cancelled, "refused": s.Reads.Refused,
+	} {
+		m.Counter("reads_total", "Reads, by result. A hit had every key in the cache.", count, "result", result)
+	}
+	for result, count := range map[string]uint64{"hit": s.Reads.KeyHits, "miss": s.Reads.KeyMisses} {
+		m.Counter("read_keys_total", "Keys of the reads that were answered, by result.", count, "result", result)
+	}
+	m.Histogram("read_duration_seconds", "Time to end a read. One answered at once counts as 0.", s.Latencies)
+	m.Gauge("queued_queries", "Reads that wait for a report or a reply.", float64(s.QueuedReads))
+	m.Counter("aborted_reads_total", "Reads begun again because the station no longer kept their snapshot.", s.Aborted)
+}
+
+func (s *Status) measureCache(m metric.Emitter) {
+	m.Age("snapshot_age_seconds", "The snapshot holds every write acknowledged longer ago. +Inf if there is none or it is unknown.", s.Age)
+	m.Gauge("cached_items", "Items in the cache, known absences included.", float64(s.Items))
+	m.Gauge("cached_bytes", "Size of the cache, as counted against its limit.", float64(s.Bytes))
+	m.Flag("cache_saved", "Whether the cache is being kept on disk.", s.Saving)
+	m.Counter("cache_drops_total", "Times that the whole cache was dropped.", s.Drops)
+	m.Counter("invalidated_items_total", "Items dropped because a report named them.", s.Invalidated)
+	m.Counter("evicted_items_total", "Items dropped to make room.", s.Evicted)
+	m.Counter("overheard_items_total", "Items renewed without asking, from a piggyback or another unit's reply.", s.Overheard)
+}
+
+func (s *Status) measureAir(m metric.Emitter) {
+	m.Flag("connected", "Whether a station's reports are arriving.", s.Connected)
+	m.Counter("reports_total", "Reports applied.", s.Reports)
+	m.Counter("reconnections_total", "Times that a silent station was heard again.", s.Reconnections)
+	m.Counter("handoffs_total", "Times that the unit moved to another station.", s.Handoffs)
+	m.Counter("requested_keys_total", "Keys asked of a station, retries included.", s.RequestedKeys)
+	m.Counter("retried_keys_total", "Keys asked for again because no reply came.", s.Retries)
+	for _, kind := range []wire.Kind{wire.KindRequest, wire.KindInterest, wire.KindProbe, wire.KindResend} {
+		m.Counter("sent_bytes_total", "UDP payload sent, by message.", s.SentBytes[kind], "kind", kind.String())
+	}
+	link.Measure(m, s.Sockets, s.Received, s.ReceivedBytes, s.Rejected)
+}

@@ -1,0 +1,61 @@
+package httpd
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"sync/atomic"
+	"time"
+
+	"cellcache/internal/model"
+)
+
+const (
+	// maxBodiesBytes bounds the request bodies being read and parsed at one time.
+	maxBodiesBytes = 512 << 20
+	bodyTimeout    = 5 * time.Minute
+)
+
+var bodiesBytes atomic.Int64
+
+// meteredBody charges what arrives, since a declared length may be absent or untrue.
+type meteredBody struct {
+	io.Reader
+	charged int64
+}
+
+func (b *meteredBody) Read(p []byte) (int, error) {
+	n, err := b.Reader.Read(p)
+	if b.charged += int64(n); bodiesBytes.Add(int64(n)) > maxBodiesBytes {
+		return n, fmt.Errorf("%w: too many large requests are arriving; try again shortly", model.ErrBusy)
+	}
+	return n, err
+}
+
+// WithBody calls use with the request's body, which may have at most limit bytes.
+func WithBody(w http.ResponseWriter, r *http.Request, limit int64, use func(body []byte) error) error {
+	tooLarge := func() error {
+		return fmt.Errorf("%w: the body has more than %d bytes, which is the limit", model.ErrTooLarge, limit)
+	}
+	if r.ContentLength > limit {
+		return tooLarge()
+	}
+	controller := http.NewResponseController(w)
+	_ = controller.SetReadDeadline(time.Now().Add(bodyTimeout)) // test recorders have none
+	metered := &meteredBody{Reader: http.MaxBytesReader(w, r.Body, limit)}
+	defer func() { bodiesBytes.Add(-metered.charged) }()
+	var body bytes.Buffer
+	_, err := body.ReadFrom(metered)
+	_ = controller.SetReadDeadline(time.Time{}) // or it would end a read that waits longer
+	switch {
+	case err == nil:
+		return use(body.Bytes())
+	case errors.As(err, new(*http.MaxBytesError)):
+		return tooLarge()
+	case errors.Is(err, model.ErrBusy):
+		return err
+	}
+	return fmt.Errorf("%w: the body did not arrive whole: %w", model.ErrInvalid, err)
+}

@@ -1,0 +1,83 @@
+package station
+
+import (
+	"cmp"
+	"maps"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/hashicorp/golang-lru/v2/simplelru"
+
+	"cellcache/internal/model"
+	"cellcache/internal/wire"
+)
+
+// An item that is piggybacked always hits, so nobody asks for it any more. Each
+// piggyback therefore spends a credit; when few are left it carries a poll, and
+// units that still read the item answer with an Interest.
+const (
+	requestCredit  = 3
+	interestCredit = 16
+	pollBelow      = 4
+
+	maxDemanded     = 1 << 16
+	halfLifePeriods = 64
+)
+
+type demand struct {
+	halfLife time.Duration
+	keys     *simplelru.LRU[wire.KeyHash, *popularity]
+}
+
+type popularity struct {
+	credit int
+	score  float64 // requests made or spared, fading with time
+	scored model.Instant
+}
+
+func newDemand(period time.Duration) *demand {
+	keys, _ := simplelru.NewLRU[wire.KeyHash, *popularity](maxDemanded, nil)
+	return &demand{halfLife: halfLifePeriods * period, keys: keys}
+}
+
+func (d *demand) request(now model.Instant, key string) {
+	d.raise(now, wire.HashKey(key), requestCredit, 1)
+}
+
+func (d *demand) confirm(now model.Instant, key wire.KeyHash) {
+	d.raise(now, key, interestCredit, interestCredit-pollBelow)
+}
+
+func (d *demand) raise(now model.Instant, key wire.KeyHash, credit int, weight float64) {
+	p, known := d.keys.Get(key)
+	if !known {
+		p = &popularity{scored: now}
+		d.keys.Add(key, p)
+	}
+	p.credit, p.score, p.scored = max(p.credit, credit), d.score(now, p)+weight, now
+}
+
+func (d *demand) score(now model.Instant, p *popularity) float64 {
+	return p.score * math.Exp2(-float64(now.Sub(p.scored))/float64(d.halfLife))
+}
+
+// rank returns those of keys that are in demand, once each, the most wanted first.
+func (d *demand) rank(now model.Instant, keys []string) []string {
+	scores := map[string]float64{}
+	for _, key := range keys {
+		if p, known := d.keys.Peek(wire.HashKey(key)); known && p.credit > 0 {
+			scores[key] = d.score(now, p)
+		}
+	}
+	return slices.SortedFunc(maps.Keys(scores), func(a, b string) int {
+		return cmp.Or(cmp.Compare(scores[b], scores[a]), cmp.Compare(a, b))
+	})
+}
+
+// spend charges for one piggyback of a ranked key, and says whether to poll.
+func (d *demand) spend(key string) (poll bool) {
+	p, _ := d.keys.Peek(wire.HashKey(key))
+	p.credit--
+	return p.credit < pollBelow
+}

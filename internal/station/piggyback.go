@@ -1,0 +1,55 @@
+package station
+
+import (
+	"cellcache/internal/model"
+	"cellcache/internal/versioning"
+	"cellcache/internal/wire"
+)
+
+// maxPiggybackBytes bounds what one report sends unasked.
+const maxPiggybackBytes = 256 << 10
+
+// piggyback queues the new values of the changed items that are in demand, and
+// reports whether there are any.
+func (m *Machine) piggyback(now model.Instant, head versioning.Head, commits []versioning.Commit) bool {
+	m.downlink.piggyback = nil // whatever is left of the last one may be out of date
+	if m.config.Piggyback == 0 {
+		return false
+	}
+	var changed []string
+	for _, commit := range commits {
+		changed = append(changed, commit.Keys...)
+	}
+	ranked := m.demand.rank(now, changed)
+	budget := maxPiggybackBytes
+	if m.config.Rate > 0 {
+		budget = int(min(maxPiggybackBytes, float64(m.config.Rate)*m.config.Period.Seconds()/2))
+	}
+	before := m.stats.Piggybacked
+	batch := m.newBatch(head)
+	for _, key := range ranked[:min(len(ranked), m.config.Piggyback)] {
+		fact, err := m.db.Read(head, head.Version, key)
+		if err != nil {
+			m.err = err
+			continue
+		}
+		item := wire.Item{Fact: fact}
+		if item.Size(head.Version) > budget {
+			continue
+		}
+		budget -= item.Size(head.Version)
+		item.Poll = m.demand.spend(key)
+		m.stats.Piggybacked++
+		m.asks.answered(now, fact)
+		if batch.isTooLarge(item) {
+			m.transferItem(TrafficPiggyback, head, item)
+		} else if !batch.add(item) {
+			m.downlink.piggyback = append(m.downlink.piggyback, batch.take())
+			batch.add(item)
+		}
+	}
+	if encoded := batch.take(); encoded != nil {
+		m.downlink.piggyback = append(m.downlink.piggyback, encoded)
+	}
+	return m.stats.Piggybacked > before
+}

@@ -1,0 +1,50 @@
+package station
+
+import (
+	"cellcache/internal/ir"
+	"cellcache/internal/model"
+	"cellcache/internal/wire"
+)
+
+// briefUpdates is the most that a brief report tries to cover.
+const briefUpdates = 128
+
+func (m *Machine) report(now model.Instant) {
+	head, stamp := m.dated(now, wire.FloorMillis)
+	commits, err := m.advanceWindow(now, head)
+	if err != nil {
+		m.err = err
+		return
+	}
+	report := wire.Report{
+		Lineage: head.Lineage, Ctnc: head.Version, Stamp: stamp, Scheme: m.config.Scheme.Code(),
+		DataFollows: m.piggyback(now, head, commits),
+	}
+	encode := func(updates int) []byte {
+		part := m.window.latest(updates)
+		report.From, report.Body = part.From, m.config.Scheme.Encode(part)
+		return wire.Encode(&report)
+	}
+	m.stats.Reports++
+	encoded := encode(ir.MaxUpdates)
+	m.stats.ReportBytes, m.stats.ReportUpdates = len(encoded), m.window.updates
+	if len(encoded) > m.envelope.Room() {
+		m.sendLargeReport(now, encoded, head.Version)
+		// Units that are nearly up to date need not gather all those fragments.
+		report.Brief = true
+		for updates := briefUpdates; len(encoded) > m.envelope.Room(); updates /= 2 {
+			encoded = encode(updates)
+		}
+	}
+	m.downlink.report = encoded
+}
+
+func (m *Machine) sendLargeReport(now model.Instant, encoded []byte, ctnc model.Version) {
+	d := &m.downlink
+	if d.largeReport.isInFirstPass() {
+		m.stats.ReportsSkipped++ // the link is too slow, and a queue would only grow
+		return
+	}
+	d.largeReport = d.transfers.start(TrafficReport, wire.KindReport, encoded, wire.Subject(ctnc), m.envelope.Room())
+	d.largeReportLeads = now.Add(m.config.Period / 2)
+}

@@ -1,0 +1,92 @@
+package station
+
+import (
+	"errors"
+	"slices"
+
+	"cellcache/internal/ir"
+	"cellcache/internal/model"
+	"cellcache/internal/versioning"
+)
+
+// window is the recent log, kept in memory so that a report costs what its
+// changes cost and nothing for the size of the database.
+type window struct {
+	from    model.Version
+	end     model.Snapshot
+	periods []ir.Period // only those in which something changed
+	closed  []model.Instant
+	updates int
+}
+
+func (w *window) add(commits []versioning.Commit, closed model.Instant) {
+	var period ir.Period
+	for _, commit := range commits {
+		period.To, period.Updates = commit.Version, append(period.Updates, commit.IDs...)
+	}
+	if len(period.Updates) > 0 {
+		w.periods, w.closed = append(w.periods, period), append(w.closed, closed)
+		w.updates += len(period.Updates)
+	}
+}
+
+// trim forgets the periods closed at or before cutoff, and any that would make
+// the report too large.
+func (w *window) trim(cutoff model.Instant) {
+	n := 0
+	for ; n < len(w.periods) && (w.closed[n] <= cutoff || w.updates > ir.MaxUpdates); n++ {
+		w.from = w.periods[n].To
+		w.updates -= len(w.periods[n].Updates)
+	}
+	w.periods, w.closed = slices.Delete(w.periods, 0, n), slices.Delete(w.closed, 0, n)
+}
+
+// latest returns as many of the newest periods as hold limit updates or fewer.
+func (w *window) latest(limit int) ir.Window {
+	first, updates := len(w.periods), 0
+	for ; first > 0 && updates+len(w.periods[first-1].Updates) <= limit; first-- {
+		updates += len(w.periods[first-1].Updates)
+	}
+	part := ir.Window{From: w.from, Position: w.end.Position, Periods: w.periods[first:]}
+	if first > 0 {
+		part.From = w.periods[first-1].To
+	}
+	part.Position.Next -= model.Serial(updates)
+	return part
+}
+
+// loadWindow reads what the store still has, so that units keep their caches
+// across a restart of the station.
+func (m *Machine) loadWindow() error {
+	head := m.db.Head()
+	commits, err := m.db.Commits(head, head.Oldest)
+	if err != nil {
+		return err
+	}
+	m.window = window{from: head.Oldest, end: head.Snapshot}
+	for len(commits) > 0 {
+		closed := commits[0].At.Add(m.config.Period)
+		n := 1
+		for n < len(commits) && commits[n].At < closed {
+			n++
+		}
+		m.window.add(commits[:n], closed)
+		commits = commits[n:]
+	}
+	return nil
+}
+
+// advanceWindow closes a period at head, and returns its commits.
+func (m *Machine) advanceWindow(now model.Instant, head versioning.Head) ([]versioning.Commit, error) {
+	commits, err := m.db.Commits(head, m.window.end.Version)
+	switch {
+	case errors.Is(err, versioning.ErrPruned):
+		m.window = window{from: head.Version}
+	case err != nil:
+		return nil, err
+	}
+	m.window.end = head.Snapshot
+	m.window.add(commits, now)
+	m.window.trim(now.Add(-m.config.Window))
+	return commits, nil
+}

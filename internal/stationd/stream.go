@@ -1,0 +1,67 @@
+package stationd
+
+import (
+	"bufio"
+	"fmt"
+	"io"
+	"net/http"
+
+	"go.uber.org/zap"
+
+	"cellcache/internal/api"
+	"cellcache/internal/httpd"
+	"cellcache/internal/model"
+	"cellcache/internal/versioning"
+)
+
+func (s *Station) export(w http.ResponseWriter, r *http.Request) error {
+	query := r.URL.Query()
+	prefix := query.Get("prefix")
+	if query.Del("prefix"); len(query) > 0 {
+		return fmt.Errorf("%w: the only parameter is prefix", model.ErrInvalid)
+	}
+	return s.stream(w, "application/jsonl", func(out io.Writer, begin func(versioning.Head)) error {
+		encoder := httpd.NewEncoder(out)
+		return s.db.Items(prefix, func(head versioning.Head) error {
+			begin(head)
+			return nil
+		}, func(e model.Entry) error {
+			return encoder.Encode(api.ExportedItem{Key: e.Key, Value: api.ValueOf(e.Value), Version: e.Version})
+		})
+	})
+}
+
+func (s *Station) backup(w http.ResponseWriter, _ *http.Request) error {
+	return s.stream(w, "application/octet-stream", s.db.Backup)
+}
+
+// stream sends one snapshot. If that fails midway it breaks the connection, so
+// that no client takes a part for the whole.
+func (s *Station) stream(w http.ResponseWriter, contentType string, produce func(io.Writer, func(versioning.Head)) error) error {
+	client := &patientWriter{w: w}
+	out := bufio.NewWriterSize(client, 64<<10)
+	err := produce(out, func(head versioning.Head) {
+		w.Header().Set("Content-Type", contentType)
+		httpd.SetSnapshot(w, head.Lineage.History, head.Version)
+	})
+	if err == nil {
+		err = out.Flush()
+	}
+	if err != nil && client.begun {
+		s.log.Warn("an export or backup was cut short", zap.Error(err))
+		panic(http.ErrAbortHandler)
+	}
+	return err
+}
+
+// patientWriter waits for a slow client, but not for one that has stopped.
+type patientWriter struct {
+	w     http.ResponseWriter
+	begun bool
+}
+
+func (p *patientWriter) Write(data []byte) (int, error) {
+	p.begun = true
+	httpd.ExtendDeadline(p.w)
+	return p.w.Write(data)
+}

@@ -1,0 +1,56 @@
+package unit
+
+import (
+	"cellcache/internal/model"
+	"cellcache/internal/wire"
+)
+
+// admit takes from a Data message what reads are waiting for, and what the
+// cache recently lost. It may be anyone's reply, and of any age: each item
+// names the snapshots that it holds in, and is used for no others.
+func (m *Machine) admit(now model.Instant, data *wire.Data) {
+	var served []*read
+	for _, item := range data.Items {
+		wants := m.fetcher.wantsOf(item.Key)
+		if len(wants) > 0 {
+			m.store(now, item.Fact, now)
+		} else {
+			m.overhear(now, item)
+		}
+		for _, w := range wants {
+			if item.HoldsAt(w.at) {
+				served = m.serve(now, w, item.Fact, served)
+			}
+		}
+	}
+	for _, r := range served {
+		if m.reads.byID[r.id] != nil {
+			m.progress(now, r, now)
+		}
+	}
+}
+
+// serve fills the slots that wait for w, and appends their reads to served.
+func (m *Machine) serve(now model.Instant, w *want, fact model.Fact, served []*read) []*read {
+	if w.tries == 1 { // after a retry, there is no telling which request was answered
+		m.backoff.observe(now.Sub(w.sent))
+	}
+	for _, by := range w.waiters {
+		if by.slot.want == w {
+			m.fetcher.abandon(by.slot)
+			m.fill(by.read, by.slot, fact, false)
+			by.read.missing--
+			served = append(served, by.read)
+		}
+	}
+	return served
+}
+
+func (m *Machine) store(now model.Instant, fact model.Fact, lastUsed model.Instant) bool {
+	if !m.cache.Admit(fact, now, lastUsed) {
+		return false
+	}
+	m.ghosts.keys.Remove(wire.HashKey(fact.Key))
+	m.noteUnsaved(fact.Key, &m.cache.Get(fact.Key).Entry)
+	return true
+}

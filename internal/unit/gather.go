@@ -1,0 +1,105 @@
+package unit
+
+import (
+	"slices"
+
+	"cellcache/internal/model"
+	"cellcache/internal/wire"
+)
+
+const (
+	maxGatherings     = maxInFlight
+	maxGatheringBytes = 32 << 20
+	// maxResends is how often in a row a unit asks in vain before it gives a message up.
+	maxResends = 6
+)
+
+type gathering struct {
+	*wire.Assembly
+	bytes int // once whole
+	tries int
+	due   model.Instant
+}
+
+// gatherer holds the messages of the current station that have partly arrived.
+type gatherer []*gathering
+
+func (gs gatherer) isGathering(key wire.KeyHash) bool {
+	return slices.ContainsFunc(gs, func(g *gathering) bool { return g.Of == wire.KindData && g.Subject == wire.Subject(key) })
+}
+
+// use says whether a message with this subject is needed, or merely welcome.
+func (m *Machine) use(of wire.Kind, subject wire.Subject) (needed, welcome bool) {
+	if of == wire.KindReport {
+		needed = model.Version(subject) > m.View().Version
+		return needed, needed
+	}
+	needed = len(m.fetcher.byHash[wire.KeyHash(subject)]) > 0
+	return needed, needed || m.ghosts.keys.Contains(wire.KeyHash(subject))
+}
+
+// gather returns the message that f completes, if it does.
+func (m *Machine) gather(now model.Instant, f *wire.Fragment) (wire.Message, error) {
+	if _, welcome := m.use(f.Of, f.Subject); !welcome {
+		return nil, nil
+	}
+	i := slices.IndexFunc(m.gatherer, func(g *gathering) bool { return g.Transfer == f.Transfer })
+	if i < 0 {
+		g := &gathering{Assembly: wire.NewAssembly(f), bytes: min(int(f.Count)*max(len(f.Chunk), m.envelope.Room()), wire.MaxMessageBytes)}
+		m.gatherer = append(m.gatherer.withRoomFor(g.bytes), g)
+		i = len(m.gatherer) - 1
+	}
+	g := m.gatherer[i]
+	whole, err := g.Add(f)
+	if whole != nil || err != nil {
+		m.gatherer = slices.Delete(m.gatherer, i, i+1)
+	}
+	g.tries, g.due = 0, now.Add(m.backoff.pause(0, m.backoff.jitter()))
+	return whole, err
+}
+
+// withRoomFor gives up the messages that are furthest from whole.
+func (gs gatherer) withRoomFor(bytes int) gatherer {
+	for _, g := range gs {
+		bytes += g.bytes
+	}
+	for len(gs) >= maxGatherings || bytes > maxGatheringBytes {
+		i := slices.Index(gs, slices.MaxFunc(gs, byMissing))
+		bytes -= gs[i].bytes
+		gs = slices.Delete(gs, i, i+1)
+	}
+	return gs
+}
+
+func byMissing(a, b *gathering) int { return a.Missing() - b.Missing() }
+
+// nearestReport is the only report worth repairing: any one of them will do,
+// and always turning to the newest might complete none.
+func (gs gatherer) nearestReport() (nearest *gathering) {
+	for _, g := range gs {
+		if g.Of == wire.KindReport && (nearest == nil || g.Missing() < nearest.Missing()) {
+			nearest = g
+		}
+	}
+	return nearest
+}
+
+func (m *Machine) tickGatherer(now model.Instant) (wake model.Instant) {
+	m.gatherer = slices.DeleteFunc(m.gatherer, func(g *gathering) bool {
+		_, welcome := m.use(g.Of, g.Subject)
+		return !welcome || (g.due <= now && g.tries >= maxResends)
+	})
+	wake = model.Never
+	station, report := m.contacts.current, m.gatherer.nearestReport()
+	for _, g := range m.gatherer {
+		if g.due <= now {
+			if needed, _ := m.use(g.Of, g.Subject); needed && (g.Of == wire.KindData || g == report) {
+				m.send(station, g.Resend(station.session, m.envelope.Room()))
+			}
+			g.due = now.Add(m.backoff.pause(g.tries, m.backoff.jitter()))
+			g.tries++
+		}
+		wake = min(wake, g.due)
+	}
+	return wake
+}

@@ -1,0 +1,123 @@
+package unit
+
+import (
+	"cellcache/internal/model"
+	"cellcache/internal/wire"
+)
+
+const (
+	// probesPerReport stops the probing of a station that has gone.
+	probesPerReport = 6
+	// maxRestShift bounds the doubling of the rest between probes that did not help.
+	maxRestShift = 5
+)
+
+// prober is the state of the probing of one contact.
+type prober struct {
+	active bool
+	due    model.Instant
+	tries  int // since the last echo
+	left   int
+	// loose asks for a new anchor; rests counts the echoes that have not cured that.
+	loose     bool
+	rests     int
+	restUntil model.Instant
+}
+
+func (m *Machine) needsProbe(now model.Instant, c *contact) bool {
+	cs, view := &m.contacts, m.View()
+	isRested := now >= c.restUntil
+	switch {
+	case c.left == 0:
+		return false
+	case c == cs.current:
+		// A station that was behind is asked again once it should know the snapshot.
+		shouldKnow := c.report.Ctnc >= view.Version || c.anchor.completeAt(c.report.Stamp) > m.advanced
+		return (c.loose && isRested) || (!c.continues && shouldKnow)
+	case c.profile.Name == "" && c.report.Lineage.History == view.Lineage.History:
+		return true // it may be our own station, restarted
+	}
+	return cs.isLost(now) && cs.isNewerThanCurrent(c) && (isRested || !c.refused)
+}
+
+func (m *Machine) tickContacts(now model.Instant) (wake model.Instant) {
+	cs := &m.contacts
+	wake = cs.lostAt()
+	if cs.isLost(now) {
+		wake = model.Never
+		if cs.current != nil && !cs.lossReported {
+			cs.lossReported = true
+			m.notice(StationLost, cs.current)
+		}
+	}
+	for _, c := range cs.all {
+		wasActive := c.active
+		if c.active = m.needsProbe(now, c); !c.active {
+			continue
+		}
+		if !wasActive {
+			c.due = max(c.due, now.Add(m.backoff.spread(m.View().Period)))
+		}
+		if c.due <= now {
+			m.probe(now, c)
+		}
+		wake = min(wake, c.due)
+	}
+	return wake
+}
+
+func (m *Machine) probe(now model.Instant, c *contact) {
+	view := m.View()
+	question := wire.Question{Asked: wire.FloorMillis(now.Sub(m.started)), Lineage: view.Lineage, Version: view.Version}
+	m.send(c, &wire.Probe{To: c.session, Question: question})
+	c.due = now.Add(m.backoff.pause(c.tries, m.backoff.jitter()))
+	c.tries++
+	c.left--
+}
+
+func (m *Machine) hearEcho(now model.Instant, from wire.SessionID, echo *wire.Echo) error {
+	c, asked := m.contacts.find(from), m.started.Add(echo.Asked.Duration())
+	if c == nil || echo.To != m.envelope.Session() || asked > now {
+		return wire.Misdirected
+	}
+	isFirst := c.profile.Name == ""
+	c.profile, c.tries = echo.Station, 0
+	fresh := anchor{set: true, asked: asked, read: echo.Sent.Duration()}
+	m.checkClocks(now, c, echo.Stamp)
+	c.anchor = c.anchor.tighter(fresh)
+	if c.loose && c == m.contacts.current {
+		c.restUntil = now.Add(c.period() << min(c.rests, maxRestShift))
+		c.rests++
+	}
+	c.loose = false
+
+	view := m.View()
+	if echo.Lineage != view.Lineage || echo.Version != view.Version {
+		return nil // the snapshot has moved since, so the verdict is not about it
+	}
+	relation := echo.Relation
+	if relation == wire.Behind && fresh.completeAt(echo.Stamp) > m.advanced {
+		// It has all that existed when we got our snapshot, yet not that snapshot.
+		relation = wire.Unrelated
+	}
+	if c == m.contacts.current || m.mayFollow(now, c, echo, asked, isFirst) {
+		m.backoff.observe(now.Sub(asked))
+		m.follow(now, c, echo, relation)
+	}
+	return nil
+}
+
+// checkClocks discards an anchor that a stamp contradicts, and the age that rests on it.
+func (m *Machine) checkClocks(now model.Instant, c *contact, stamp wire.Stamp) {
+	if !c.anchor.isContradictedBy(stamp, now) {
+		return
+	}
+	c.anchor, c.restUntil, c.rests = anchor{}, model.LongAgo, 0
+	if c == m.contacts.current {
+		view := *m.View()
+		view.FreshAt = model.LongAgo
+		m.cache.Publish(view)
+		m.restartReads()
+		m.notice(ClocksDisagree, c)
+	}
+}

@@ -1,0 +1,145 @@
+package unit
+
+import (
+	"cellcache/internal/cache"
+	"cellcache/internal/model"
+)
+
+// progressAll follows a change of the view. That happens to a whole cell at
+// once, so the requests that it causes go out after a random pause.
+func (m *Machine) progressAll(now model.Instant) {
+	if len(m.reads.byID) == 0 {
+		return
+	}
+	askAt := now.Add(m.backoff.spread(m.View().Period))
+	for r := range m.reads.all() {
+		m.progress(now, r, askAt)
+	}
+}
+
+// progress takes r as far as it can go. New requests go out at askAt.
+func (m *Machine) progress(now model.Instant, r *read, askAt model.Instant) {
+	view := m.View()
+	if r.pin != nil && r.pin.Version == view.Version {
+		r.pin = view // the same snapshot, with its latest date
+	}
+	if r.pin != nil && !r.freshness.accepts(r.pin, r.started, now) {
+		m.unpin(r)
+	}
+	isFresh := view.Version >= r.floor && r.freshness.accepts(view, r.started, now)
+	if r.pin == nil && isFresh {
+		m.pin(now, r, view, askAt)
+	}
+	switch {
+	case r.bytes > model.MaxReadBytes:
+		m.finish(r, Answer{}, model.ErrReadTooLarge)
+	case r.bytes > 0 && m.reads.bytes > maxQueuedBytes:
+		m.finish(r, Answer{}, errQueueFull)
+	case r.pin == nil || r.missing > 0:
+	case isFresh && r.holdsAt(view.Version):
+		m.finish(r, r.answer(view, now), nil)
+	default:
+		m.finish(r, r.answer(r.pin, now), nil)
+	}
+}
+
+func (m *Machine) pin(now model.Instant, r *read, view *cache.View, askAt model.Instant) {
+	r.pin = view
+	for i := range r.slots {
+		s := &r.slots[i]
+		if s.filled && s.HoldsAt(view.Version) {
+			continue
+		}
+		m.empty(r, s)
+		if item := m.cache.Get(s.Key); item != nil {
+			item.Touch(now)
+			m.fill(r, s, model.Fact{Entry: item.Entry, Through: view.Version}, true)
+			continue
+		}
+		r.missing++
+		m.fetcher.add(waiter{r, s}, view.Version, m.ghosts.askAt(s.Key, askAt))
+	}
+}
+
+// unpin keeps what was fetched, since most of it will hold at the next pin too.
+func (m *Machine) unpin(r *read) {
+	for i := range r.slots {
+		m.fetcher.abandon(&r.slots[i])
+	}
+	r.pin, r.missing = nil, 0
+}
+
+func (m *Machine) fill(r *read, s *slot, fact model.Fact, hit bool) {
+	size := len(fact.Key) + len(fact.Value)
+	s.Fact, s.filled, s.hit = fact, true, hit
+	r.bytes += size
+	m.reads.bytes += size
+}
+
+func (m *Machine) empty(r *read, s *slot) {
+	if s.filled {
+		size := len(s.Key) + len(s.Value)
+		r.bytes -= size
+		m.reads.bytes -= size
+		s.Fact, s.filled = model.Fact{Entry: model.Entry{Key: s.Key}}, false
+	}
+}
+
+// carryReads extends what the reads hold from one snapshot to the next, except
+// for what is stale.
+func (m *Machine) carryReads(from, to model.Version, stale []model.ItemID) {
+	if m.reads.bytes == 0 {
+		return
+	}
+	isStale := make(map[model.ItemID]bool, len(stale))
+	for _, id := range stale {
+		isStale[id] = true
+	}
+	for r := range m.reads.all() {
+		for i := range r.slots {
+			if s := &r.slots[i]; s.filled && s.HoldsAt(from) && !isStale[s.ID] {
+				s.Through = max(s.Through, to)
+			}
+		}
+	}
+}
+
+// restartReads discards all that the reads hold, as it is of another history.
+func (m *Machine) restartReads() {
+	for r := range m.reads.all() {
+		m.unpin(r)
+		r.floor = 0
+		for i := range r.slots {
+			m.empty(r, &r.slots[i])
+		}
+	}
+}
+
+// abortReads makes the reads that ask for a pruned snapshot wait for a newer one.
+func (m *Machine) abortReads(now model.Instant, oldest model.Version) {
+	for r := range m.reads.all() {
+		if r.pin != nil && r.pin.Version < oldest {
+			m.unpin(r)
+			r.floor = oldest
+			m.stats.Aborted++
+			m.progress(now, r, now)
+		}
+	}
+}
+
+func (r *read) holdsAt(t model.Version) bool {
+	for i := range r.slots {
+		if !r.slots[i].HoldsAt(t) {
+			return false
+		}
+	}
+	return true
+}
+
+func (r *read) answer(view *cache.View, now model.Instant) Answer {
+	items := make([]Item, len(r.slots))
+	for i, s := range r.slots {
+		items[i] = Item{Entry: s.Entry, Hit: s.hit}
+	}
+	return answerFrom(view, now, items)
+}

@@ -1,0 +1,99 @@
+package unit
+
+import (
+	"slices"
+	"time"
+
+	"cellcache/internal/cache"
+	"cellcache/internal/model"
+)
+
+// What a crash loses by waiting is only hits, and an age that is then overstated.
+const (
+	saveItemsAfter = time.Second
+	saveDateAfter  = 30 * time.Second
+	maxUnsaved     = 10_000
+)
+
+// State is what a unit keeps besides its items.
+type State struct {
+	View cache.View
+	// Stations are the names of those followed in this history, latest last.
+	Stations []string
+}
+
+// Change takes a keeper from one state to the next, all at once.
+type Change struct {
+	State
+	// Reset removes all items before Entries apply.
+	Reset bool
+	// Entries maps keys to what to keep, or to nil to remove them.
+	Entries map[string]*model.Entry
+}
+
+// Keeper keeps a cache across restarts.
+type Keeper interface {
+	// Load returns the last state kept, whose View is not Held if there is none.
+	Load() (State, []model.Entry)
+	// Keep returns once the change is durable. If it cannot make it so, it must
+	// see to it that Load finds nothing.
+	Keep(Change)
+}
+
+type saving struct {
+	change Change
+	due    model.Instant
+}
+
+func (s *saving) reset()                  { s.change = Change{Reset: true} }
+func (s *saving) dated(now model.Instant) { s.due = min(s.due, now.Add(saveDateAfter)) }
+
+func (m *Machine) restore(now model.Instant) {
+	m.saving.due = model.Never
+	if m.config.Keeper == nil {
+		return
+	}
+	state, entries := m.config.Keeper.Load()
+	if !state.View.Held() {
+		return
+	}
+	m.cache.Publish(state.View)
+	m.contacts.names = state.Stations
+	for _, entry := range entries {
+		if !m.cache.Admit(model.Fact{Entry: entry, Through: state.View.Version}, now, now) {
+			m.noteUnsaved(entry.Key, nil) // else it would outlive its invalidation
+		}
+	}
+}
+
+func (m *Machine) noteUnsaved(key string, entry *model.Entry) {
+	if m.config.Keeper == nil {
+		return
+	}
+	if m.saving.change.Entries == nil {
+		m.saving.change.Entries = map[string]*model.Entry{}
+	}
+	m.saving.change.Entries[key] = entry
+}
+
+func (m *Machine) tickSaving(now model.Instant) (wake model.Instant) {
+	s := &m.saving
+	if len(s.change.Entries) > 0 {
+		s.due = min(s.due, now.Add(saveItemsAfter))
+	}
+	if s.due <= now || len(s.change.Entries) >= maxUnsaved {
+		m.Save()
+	}
+	return s.due
+}
+
+// Save hands the keeper all that it does not have yet. Call it before stopping.
+func (m *Machine) Save() { m.save(*m.View()) }
+
+func (m *Machine) save(view cache.View) {
+	if m.config.Keeper != nil && view.Held() {
+		m.saving.change.State = State{View: view, Stations: slices.Clone(m.contacts.names)}
+		m.config.Keeper.Keep(m.saving.change)
+	}
+	m.saving = saving{due: model.Never}
+}

@@ -1,0 +1,76 @@
+package unit
+
+import (
+	"cellcache/internal/ir"
+	"cellcache/internal/model"
+	"cellcache/internal/wire"
+)
+
+// Stats counts since the start. Bytes are UDP payload.
+type Stats struct {
+	SentBytes     [wire.KindLimit]uint64
+	ReceivedBytes uint64
+	Received      [wire.KindLimit]uint64
+	Rejected      wire.Rejections
+
+	Reports                         uint64 // applied
+	RequestedKeys, Retries, Aborted uint64
+	Invalidated, Evicted, Overheard uint64
+	Drops, Handoffs, Reconnections  uint64
+}
+
+// Status is the unit as it is now.
+type Status struct {
+	Stats
+	// Station is the name of the one followed last, if any.
+	Station, Scheme string
+	Connected       bool
+	// Problem says why the unit is not connected.
+	Problem     string
+	Items       int
+	Bytes       int64
+	QueuedReads int
+}
+
+// Status describes the unit.
+func (m *Machine) Status(now model.Instant) Status {
+	cs := &m.contacts
+	status := Status{
+		Stats: m.stats, Connected: !cs.isLost(now), Problem: m.problem(now),
+		Items: m.cache.Len(), Bytes: m.cache.Bytes(), QueuedReads: len(m.reads.byID),
+	}
+	if len(cs.names) > 0 {
+		status.Station = cs.names[len(cs.names)-1]
+	}
+	if cs.current != nil {
+		if scheme, known := ir.ByCode(cs.current.profile.Scheme); known {
+			status.Scheme = scheme.Name()
+		}
+	}
+	return status
+}
+
+// NoticeKind is something worth a line in a log.
+type NoticeKind string
+
+// The kinds of notice, worded for that line.
+const (
+	StationFollowed NoticeKind = "following a station"
+	StationLost     NoticeKind = "the station has fallen silent"
+	StationBack     NoticeKind = "the station is heard again"
+	StationRefused  NoticeKind = "ignoring a station that holds another database"
+	AwayTooLong     NoticeKind = "dropped the cache: the report does not reach back to its snapshot"
+	HistoryChanged  NoticeKind = "dropped the cache: the database was wiped, restored or rolled back"
+	ClocksDisagree  NoticeKind = "a clock has leapt or stood still; the age is unknown until the station answers"
+)
+
+// Notice is an event, and the station that it concerns.
+type Notice struct {
+	Kind    NoticeKind
+	Station string
+	Address model.Address
+}
+
+func (m *Machine) notice(kind NoticeKind, c *contact) {
+	m.out.Notices = append(m.out.Notices, Notice{Kind: kind, Station: c.profile.Name, Address: c.address})
+}

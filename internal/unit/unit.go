@@ -1,0 +1,143 @@
+// Package unit is a unit's protocol logic. It owns no socket, clock, goroutine
+// or global random source.
+//
+// A driver calls [Machine.Receive], [Machine.Submit] and [Machine.Cancel] as
+// things happen, each followed by [Machine.Tick]. It carries out what Tick
+// returns, and calls Tick again at the instant named there. Those calls must not
+// overlap; [Machine.Hit], [Machine.HitAll] and [Machine.View] may overlap anything.
+package unit
+
+import (
+	"errors"
+	"math/rand/v2"
+
+	"cellcache/internal/cache"
+	"cellcache/internal/model"
+	"cellcache/internal/wire"
+)
+
+// Config is a unit's settings.
+type Config struct {
+	Limits cache.Limits
+	Policy cache.Policy
+	// FollowAnyHistory lets a unit that has lost its station start over with
+	// any other, even one that holds another database.
+	FollowAnyHistory bool
+	// Keeper, if not nil, keeps the cache across restarts.
+	Keeper Keeper
+	Random *rand.Rand
+}
+
+// Output is what a Tick asks of the driver.
+type Output struct {
+	Send    []model.Datagram
+	Done    []Done
+	Notices []Notice
+	Wake    model.Instant
+}
+
+// Machine is described in the package comment.
+type Machine struct {
+	config   Config
+	envelope *wire.Envelope
+	started  model.Instant
+	cache    *cache.Cache
+	// advanced is when the unit came by its snapshot.
+	advanced model.Instant
+
+	contacts contacts
+	reads    reads
+	fetcher  fetcher
+	gatherer gatherer
+	ghosts   ghosts
+	saving   saving
+	backoff  backoff
+
+	out   Output
+	stats Stats
+}
+
+// New returns a unit that holds what its keeper kept, if anything.
+func New(config Config, envelope *wire.Envelope, now model.Instant) (*Machine, error) {
+	if config.Limits.Items < 1 || config.Limits.Bytes < 1 {
+		return nil, errors.New("the cache must have room for at least one item and one byte")
+	}
+	m := &Machine{
+		config: config, envelope: envelope, started: now, advanced: now,
+		reads: newReads(), fetcher: newFetcher(), ghosts: newGhosts(config.Limits.Items),
+		backoff: backoff{random: config.Random},
+	}
+	m.cache = cache.New(config.Limits, config.Policy, m.removed)
+	m.restore(now)
+	return m, nil
+}
+
+// View returns the snapshot that the cache is at.
+func (m *Machine) View() *cache.View { return m.cache.View() }
+
+// Receive takes a datagram. It does not keep the payload.
+func (m *Machine) Receive(now model.Instant, d model.Datagram) {
+	m.stats.ReceivedBytes += uint64(len(d.Payload))
+	from, message, err := m.envelope.Unwrap(d.Payload)
+	if err == nil {
+		m.stats.Received[message.Kind()]++
+		err = m.dispatch(now, from, d.Peer, message)
+	}
+	if err != nil {
+		m.stats.Rejected.Count(err)
+	}
+}
+
+func (m *Machine) dispatch(now model.Instant, from wire.SessionID, peer model.Address, message wire.Message) error {
+	station := m.contacts.current
+	isCurrent := station != nil && station.session == from
+	switch message := message.(type) {
+	case *wire.Report:
+		return m.hearReport(now, from, peer, message)
+	case *wire.Echo:
+		return m.hearEcho(now, from, message)
+	case *wire.Data:
+		if isCurrent && m.trusts(message.Lineage, message.Ctnc) {
+			m.admit(now, message)
+		}
+	case *wire.Abort:
+		if isCurrent && message.Lineage.History == m.View().Lineage.History {
+			m.abortReads(now, message.Oldest)
+		}
+	case *wire.Fragment:
+		if isCurrent {
+			whole, err := m.gather(now, message)
+			if whole == nil {
+				return err
+			}
+			return m.dispatch(now, from, peer, whole)
+		}
+	default:
+		return wire.Misdirected
+	}
+	return nil
+}
+
+// Tick does what is due, and hands over all that has come about since the last one.
+func (m *Machine) Tick(now model.Instant) Output {
+	m.out.Wake = min(m.tickContacts(now), m.tickGatherer(now), m.tickFetcher(now), m.tickInterest(now), m.tickSaving(now))
+	out := m.out
+	m.out = Output{}
+	return out
+}
+
+func (m *Machine) send(to *contact, message wire.Message) {
+	payload := m.envelope.Wrap(wire.Encode(message))
+	m.stats.SentBytes[message.Kind()] += uint64(len(payload))
+	m.out.Send = append(m.out.Send, model.Datagram{Peer: to.address, Payload: payload})
+}
+
+func (m *Machine) removed(item *cache.Item, cause cache.Cause) {
+	m.noteUnsaved(item.Key, nil)
+	if cause == cache.Evicted {
+		m.stats.Evicted++
+		return
+	}
+	m.stats.Invalidated++
+	m.ghosts.remember(item)
+}

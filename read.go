@@ -1,0 +1,91 @@
+package cellcache
+
+import (
+	"context"
+	"strconv"
+	"time"
+
+	"cellcache/internal/device"
+	"cellcache/internal/model"
+)
+
+// Errors of a read, for errors.Is. One whose context ends returns an error that
+// wraps the context's and says what the read was waiting for.
+var (
+	// ErrInvalid refuses a key that is empty, longer than 512 bytes or not UTF-8.
+	ErrInvalid = model.ErrInvalid
+	// ErrTooLarge refuses a read of more than 10,000 keys or 64 MiB.
+	ErrTooLarge = model.ErrTooLarge
+	// ErrBusy refuses a read that would have to wait, when too many already do.
+	ErrBusy = model.ErrBusy
+	// ErrClosed ends the reads of a unit that was closed.
+	ErrClosed = device.ErrClosed
+)
+
+// Version is the timestamp of a write. Within a [History], later ones are greater.
+type Version uint64
+
+func (v Version) String() string { return strconv.FormatUint(uint64(v), 10) }
+
+// History identifies a database. It changes when that is wiped or restored,
+// after which versions may repeat.
+type History uint32
+
+func (h History) String() string { return model.HistoryID(h).String() }
+
+// UnknownAge is the Age of a snapshot that the unit cannot date.
+const UnknownAge = model.Forever
+
+// Snapshot is the state of the database that a read was answered from.
+type Snapshot struct {
+	History History
+	Version Version
+	// Age says that the snapshot holds every write acknowledged longer ago.
+	Age time.Duration
+}
+
+// Item is what a key holds.
+type Item struct {
+	// Value may hold any bytes. It is a string so that the cache can share it
+	// without a copy and without risk.
+	Value string
+	// Version is that of the write, or 0 if the key is absent.
+	Version Version
+	Found   bool
+	// Hit means that the answer for this key was in the cache.
+	Hit bool
+}
+
+func itemOf(entry *model.Entry, hit bool) Item {
+	if !entry.Exists {
+		return Item{Hit: hit}
+	}
+	return Item{Value: entry.Value, Version: Version(entry.Version), Found: true, Hit: hit}
+}
+
+// Get reads one key. An absent key is no error. A hit takes no lock and
+// allocates nothing.
+func (u *Unit) Get(ctx context.Context, key string, options ...ReadOption) (Item, Snapshot, error) {
+	if entry, view, age := u.device.Hit(key, freshnessOf(options)); entry != nil {
+		return itemOf(entry, true), Snapshot{History(view.Lineage.History), Version(view.Version), age}, nil
+	}
+	items, snapshot, err := u.Read(ctx, []string{key}, options...)
+	if err != nil {
+		return Item{}, Snapshot{}, err
+	}
+	return items[0], snapshot, nil
+}
+
+// Read is a read-only transaction: it returns an item for each key, in order,
+// all from one snapshot. With no keys, it just waits for such a snapshot.
+func (u *Unit) Read(ctx context.Context, keys []string, options ...ReadOption) ([]Item, Snapshot, error) {
+	answer, err := u.device.Read(ctx, keys, freshnessOf(options))
+	if err != nil {
+		return nil, Snapshot{}, err
+	}
+	items := make([]Item, len(answer.Items))
+	for i := range items {
+		items[i] = itemOf(&answer.Items[i].Entry, answer.Items[i].Hit)
+	}
+	return items, Snapshot{History(answer.Lineage.History), Version(answer.Snapshot), answer.Age}, nil
+}

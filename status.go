@@ -1,0 +1,30 @@
+package cellcache
+
+import "time"
+
+// Status is a unit's state at one moment. Counts over time are in its metrics.
+type Status struct {
+	// Snapshot's Version is 0 until the unit has one.
+	Snapshot Snapshot
+	// Station is the id of the station followed last; Scheme and Period are that station's.
+	Station string
+	Scheme  string
+	Period  time.Duration
+	// Connected means that its reports are arriving. If not, Problem says why.
+	Connected bool
+	Problem   string
+
+	CachedItems int
+	CachedBytes int64
+	QueuedReads int
+}
+
+// Status describes the unit.
+func (u *Unit) Status() Status {
+	s := u.device.Status()
+	return Status{
+		Snapshot: Snapshot{History(s.View.Lineage.History), Version(s.View.Version), s.Age},
+		Station:  s.Station, Scheme: s.Scheme, Period: s.View.Period, Connected: s.Connected, Problem: s.Problem,
+		CachedItems: s.Items, CachedBytes: s.Bytes, QueuedReads: s.QueuedReads,
+	}
+}
