@@ -7,6 +7,7 @@ import (
 	"maps"
 	"net/url"
 	"slices"
+	"strings"
 	"time"
 	"unicode/utf8"
 
@@ -37,7 +38,7 @@ func (c *Client) Commit(ctx context.Context, txn Txn) (model.Version, error) {
 	}
 	body := api.Txn{If: txn.If, Delete: txn.Delete, Put: map[string]string{}, PutBase64: map[string][]byte{}}
 	for key, value := range txn.Put {
-		if utf8.ValidString(value) {
+		if utf8.ValidString(value) && !strings.ContainsFunc(value, swellsInJSON) {
 			body.Put[key] = value
 		} else {
 			body.PutBase64[key] = []byte(value)
@@ -54,8 +55,12 @@ func (c *Client) Commit(ctx context.Context, txn Txn) (model.Version, error) {
 	return answer.Version, err
 }
 
-// Freshness says which snapshots may answer a read on a unit. Fields left zero
-// take the unit's defaults.
+// swellsInJSON finds the bytes that take six, with which a transaction within
+// the limits could pass the station's limit on a request.
+func swellsInJSON(r rune) bool { return r < ' ' && r != '\n' && r != '\r' && r != '\t' }
+
+// Freshness says which snapshots may answer a read. Fields left zero take the
+// daemon's defaults.
 type Freshness struct {
 	MaxAge     string // a duration, or "any"
 	Wait       string // "report"
