@@ -72,8 +72,8 @@ func (c *importCommand) Run(ctx context.Context, d *daemons, out *console) error
 	for _, note := range t.Notes {
 		out.notef("%s", note)
 	}
-	_, done := out.progress("comparing", unknownTotal)
-	plan, err := importer.Compare(ctx, station, t, importer.Options{Prefix: c.Prefix, Prune: c.Prune, Force: c.Force})
+	advance, done := out.progress("comparing", unknownTotal)
+	plan, err := importer.Compare(ctx, station, t, importer.Options{Prefix: c.Prefix, Prune: c.Prune, Force: c.Force, Progress: advance})
 	done()
 	if err != nil {
 		return err
@@ -102,11 +102,11 @@ func (c *importCommand) read(ctx context.Context, out *console) (*table.Table, e
 		return nil, err
 	}
 	defer func() { _ = input.Close() }()
-	_, done := out.progress("checking", unknownTotal)
+	advance, done := out.progress("checking", unknownTotal)
 	defer done()
 	t, err := table.Read(input, table.Options{
 		KeyColumn: c.Key, Prefix: c.Prefix, Format: c.Format, Encoding: c.Encoding,
-		Delimiter: rune(c.Delimiter), HeaderLine: c.HeaderLine, Trim: c.Trim, NoQuotes: c.NoQuotes,
+		Delimiter: rune(c.Delimiter), HeaderLine: c.HeaderLine, Trim: c.Trim, NoQuotes: c.NoQuotes, Progress: advance,
 	})
 	if err != nil && c.File != standardStream {
 		err = fmt.Errorf("%s: %w", c.File, err)

@@ -23,6 +23,8 @@ type Options struct {
 	Prefix string // with which all keys of the table start
 	Prune  bool   // delete the keys under Prefix that the table lacks
 	Force  bool   // prune even where that looks like an accident
+
+	Progress func(keys int) // if set, is told of stored keys as they are compared
 }
 
 // Counts say how a table differs from the station.
@@ -52,6 +54,9 @@ func Compare(ctx context.Context, station Station, t *table.Table, options Optio
 	var surplus []string
 	var err error
 	plan.Snapshot, err = station.Export(ctx, options.Prefix, func(stored api.ExportedItem) error {
+		if options.Progress != nil {
+			options.Progress(1)
+		}
 		switch i, inTable := t.Index(stored.Key); {
 		case inTable && t.Rows[i].Value == stored.Raw():
 			unchanged[i] = true

@@ -44,6 +44,8 @@ type Options struct {
 	HeaderLine int  // counted from 1
 	Trim       bool // drop white space around cells
 	NoQuotes   bool // quotation marks are ordinary text
+
+	Progress func(rows int) // if set, is told of rows as they are checked
 }
 
 // Row is one item to store, and the line on which it starts.
@@ -60,6 +62,7 @@ type Table struct {
 	Notes  []string // what was inferred or left out, for the user to see
 
 	rowOfKey map[string]int
+	progress func(rows int)
 }
 
 // Index returns the position in Rows of the row with that key.
@@ -77,7 +80,7 @@ func Read(input io.Reader, options Options) (*Table, error) {
 	if len(content) > MaxFileBytes {
 		return nil, errors.New("the file is larger than 1 GiB; split it")
 	}
-	t := &Table{Format: options.Format, rowOfKey: map[string]int{}}
+	t := &Table{Format: options.Format, rowOfKey: map[string]int{}, progress: options.Progress}
 	text, err := t.decode(content, options.Encoding)
 	if err != nil {
 		return nil, err
@@ -142,6 +145,9 @@ func (t *Table) add(row Row) error {
 	}
 	t.rowOfKey[row.Key] = len(t.Rows)
 	t.Rows = append(t.Rows, row)
+	if t.progress != nil {
+		t.progress(1)
+	}
 	return nil
 }
 
