@@ -19,7 +19,7 @@ type getCommand struct {
 	MaxAge     string        `placeholder:"D|any" help:"Miss no write older than this; any also reads offline."`
 	Wait       string        `enum:"report," default:"" placeholder:"report" help:"Answer after the next report."`
 	MinVersion model.Version `placeholder:"VERSION" help:"Read at or after this version."`
-	Timeout    time.Duration `placeholder:"D" help:"How long the unit may wait for such a snapshot."`
+	Timeout    time.Duration `placeholder:"D" help:"How long to wait for such a snapshot."`
 }
 
 func (*getCommand) Help() string {
@@ -81,11 +81,8 @@ func (c *getCommand) read(ctx context.Context, d *daemons) (api.ReadResult, erro
 		return api.ReadResult{}, err
 	}
 	result, err := daemon.Read(ctx, c.Keys, freshness)
-	switch {
-	case errors.Is(err, client.ErrUnreachable) && c.From == "" && d.Station == "" && d.Unit == "":
+	if errors.Is(err, client.ErrUnreachable) && c.From == "" && d.Station == "" && d.Unit == "" {
 		err = fmt.Errorf("%w; --from station reads without a unit", err)
-	case err == nil && result.Snapshot < c.MinVersion:
-		err = fmt.Errorf("%s is at version %s, before --min-version %s", daemon.URL(), result.Snapshot, c.MinVersion)
 	}
 	return result, err
 }

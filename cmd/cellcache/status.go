@@ -70,7 +70,7 @@ func (*statusCommand) Run(ctx context.Context, d *daemons, out *console) error {
 func (p *probe) print(out *console) {
 	switch {
 	case errors.Is(p.err, client.ErrUnreachable):
-		out.linef("%s %s: not running", p.role, p.daemon.URL())
+		out.linef("%s %s: not reachable", p.role, p.daemon.URL())
 	case p.err != nil:
 		out.linef("%s %s: %v", p.role, p.daemon.URL(), p.err)
 	default:
