@@ -24,13 +24,15 @@ type grammar struct {
 	Daemons daemons `embed:""`
 	JSON    bool    `help:"Print one JSON document and nothing else on standard output."`
 
-	Put    putCommand    `cmd:"" help:"Store a value."`
-	Get    getCommand    `cmd:"" help:"Read keys from one snapshot."`
-	Del    delCommand    `cmd:"" help:"Delete keys in one transaction."`
-	Status statusCommand `cmd:"" help:"Show how the station and the unit are."`
-	Import importCommand `cmd:"" help:"Load a CSV, TSV or JSON Lines table, or an export."`
-	Export exportCommand `cmd:"" help:"Write one snapshot as JSON Lines."`
-	Backup backupCommand `cmd:"" help:"Save a running station's data to a file."`
+	Put     putCommand     `cmd:"" help:"Store a value."`
+	Get     getCommand     `cmd:"" help:"Read keys from one snapshot."`
+	Del     delCommand     `cmd:"" help:"Delete keys in one transaction."`
+	Status  statusCommand  `cmd:"" help:"Show how the station and the unit are."`
+	Import  importCommand  `cmd:"" help:"Load a CSV, TSV or JSON Lines table, or an export."`
+	Export  exportCommand  `cmd:"" help:"Write one snapshot as JSON Lines."`
+	Backup  backupCommand  `cmd:"" help:"Save a running station's data to a file."`
+	Restore restoreCommand `cmd:"" help:"Make a data directory from a backup."`
+	Keygen  keygenCommand  `cmd:"" help:"Make a key for a deployment."`
 }
 
 func main() { cli.Exit("cellcache", run()) }
