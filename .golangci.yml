@@ -24,7 +24,7 @@ linters:
     gocognit:
       min-complexity: 30
     misspell:
-      ignore-rules: [cancelled]
+      ignore-rules: [cancelled, stationd]
     nolintlint:
       require-explanation: true
       require-specific: true

@@ -13,6 +13,7 @@ import (
 const description = `Reads, writes and looks after the data of stations (mss) and units (mu).
 
 Examples:
+  cellcache demo
   cellcache put greeting hello
   cellcache get greeting
   cellcache import parts.csv --key id --prefix parts/
@@ -24,6 +25,7 @@ type grammar struct {
 	Daemons daemons `embed:""`
 	JSON    bool    `help:"Print one JSON document and nothing else on standard output."`
 
+	Demo    demoCommand    `cmd:"" help:"Watch units read, drop out and reconcile over real multicast."`
 	Put     putCommand     `cmd:"" help:"Store a value."`
 	Get     getCommand     `cmd:"" help:"Read keys from one snapshot."`
 	Del     delCommand     `cmd:"" help:"Delete keys in one transaction."`

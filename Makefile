@@ -1,0 +1,44 @@
+# Tools have a module of their own, so that building cellcache downloads none of them.
+LINT := bin/golangci-lint
+FUZZTIME ?= 10s
+
+.PHONY: build demo test race lint cross fuzz bench clean
+
+build:
+	go build -o bin/ ./cmd/...
+
+demo:
+	go run ./cmd/cellcache demo
+
+test:
+	go test ./...
+
+race:
+	go test -race -short ./...
+
+$(LINT): tools/go.mod
+	cd tools && go build -o ../$(LINT) github.com/golangci/golangci-lint/v2/cmd/golangci-lint
+
+lint: $(LINT)
+	@unformatted=$$(gofmt -l .) && test -z "$$unformatted" || { echo "gofmt would change: $$unformatted"; exit 1; }
+	go vet ./...
+	$(LINT) run ./...
+
+# Only Linux is tested; the others must at least compile.
+cross:
+	GOOS=darwin GOARCH=arm64 go build ./...
+	GOOS=windows GOARCH=amd64 go build ./...
+	GOOS=linux GOARCH=arm go build ./...
+
+fuzz:
+	@set -e; for file in $$(git grep -l '^func Fuzz'); do \
+		for target in $$(sed -n 's/^func \(Fuzz[A-Za-z0-9]*\).*/\1/p' $$file); do \
+			go test ./$$(dirname $$file) -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME); \
+		done; \
+	done
+
+bench:
+	go test -run '^$$' -bench . -benchmem -p 1 ./...
+
+clean:
+	rm -rf bin

@@ -1,0 +1,90 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"cellcache/internal/demo"
+	"cellcache/internal/ir"
+)
+
+type demoCommand struct {
+	For    time.Duration `default:"20s" placeholder:"D" help:"How long to run (default: ${default})."`
+	Scheme string        `default:"ctnc" placeholder:"NAME" help:"Report scheme (default: ${default})."`
+}
+
+func (*demoCommand) Help() string {
+	return "Money moves between accounts while units read them, drop out and return, all over\n" +
+		"multicast on loopback. Every read is checked; a wrong one makes the exit code 1.\n\n" +
+		"Example:\n\n\tcellcache demo --for 1m --scheme sn"
+}
+
+func (c *demoCommand) Run(ctx context.Context, out *console) (err error) {
+	scheme, err := ir.ByName(c.Scheme)
+	if err != nil {
+		return err
+	}
+	if c.For <= 0 {
+		return errors.New("--for must be longer than 0")
+	}
+	d, err := demo.Start(ctx, scheme)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, d.Close()) }()
+	ctx, cancel := context.WithTimeout(ctx, c.For)
+	defer cancel()
+	last, err := watch(ctx, d, out)
+	switch {
+	case err != nil:
+		return err
+	case last.Violations > 0:
+		return fmt.Errorf("%d reads were wrong; the first %s", last.Violations, last.Examples[0])
+	case last.Reads == 0:
+		return errors.New("no read was answered: " + cmp.Or(d.Problem(), "run it for longer"))
+	}
+	return nil
+}
+
+// watch runs the demo and shows it. On a terminal the table is redrawn below
+// the events; elsewhere it is printed now and then.
+func watch(ctx context.Context, d *demo.Demo, out *console) (demo.Frame, error) {
+	const framesPerPrintedTable = 25
+	ended := make(chan error, 1)
+	go func() { ended <- d.Run(ctx) }()
+	ticker := time.NewTicker(200 * time.Millisecond)
+	defer ticker.Stop()
+	for n, drawn := 1, 0; ; n++ {
+		var err error
+		isLast := false
+		select {
+		case <-ticker.C:
+		case err = <-ended:
+			isLast = true
+		}
+		frame := d.Frame()
+		if out.json && isLast {
+			return frame, errors.Join(err, out.document(frame))
+		} else if out.json {
+			continue
+		}
+		if out.terminal && drawn > 0 {
+			out.text(fmt.Sprintf("\x1b[%dA\x1b[J", drawn))
+		}
+		for _, event := range frame.Events {
+			out.linef("%s", event)
+		}
+		if out.terminal || isLast || n%framesPerPrintedTable == 0 {
+			table := frame.Table() + "\n"
+			out.text(table)
+			drawn = strings.Count(table, "\n")
+		}
+		if err = errors.Join(err, out.stdout.Flush()); isLast {
+			return frame, err
+		}
+	}
+}

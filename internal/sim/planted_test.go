@@ -1,0 +1,96 @@
+package sim
+
+import (
+	"encoding/json"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"cellcache/internal/check"
+)
+
+// bug is one wrong line, planted in the real source by a build overlay.
+type bug struct {
+	name, file, right, wrong string
+	// The fault search, or else the named test, must report this promise broken.
+	broken check.Promise
+	test   string
+}
+
+var bugs = []bug{
+	{
+		name: "figure 3.2 skips the set that t lies in", file: "ir/ctnc.go", broken: check.OneSnapshot,
+		right: "upper > at.Version {", wrong: "lower > at.Version {",
+	},
+	{
+		name: "SN counts one serial too many", file: "ir/sn.go", broken: check.OneSnapshot, test: "TestFaultSearch/sn",
+		right: "updates = updates[seen:]", wrong: "updates = updates[min(int(seen)+1, len(updates)):]",
+	},
+	{
+		name: "a late reply is cached", file: "cache/cache.go", broken: check.OneSnapshot,
+		right: "!fact.HoldsAt(view.Version)", wrong: "fact.Version > view.Version",
+	},
+	{
+		name: "a gap in the reports is tolerated", file: "unit/report.go", broken: check.OneSnapshot,
+		right: "case report.From <= view.Version:", wrong: "case !report.Brief:",
+	},
+	{
+		name: "creating a key invalidates nothing", file: "versioning/apply.go", broken: check.OneSnapshot,
+		right: "commit.IDs = append(commit.IDs, old.ID)", wrong: "if old.Exists { commit.IDs = append(commit.IDs, old.ID) }",
+	},
+	{
+		name: "a rolled-back database passes for the same", file: "station/station.go", broken: check.OneSnapshot,
+		right: "known && lineage == question.Lineage:", wrong: "known && lineage.History == question.Lineage.History:",
+	},
+	{
+		name: "a report is as fresh as its arrival", file: "unit/report.go", broken: check.Fresh,
+		right: "max(view.FreshAt, min(complete, now))", wrong: "now",
+	},
+	{
+		name: "a snapshot is served before it is saved", file: "unit/report.go", broken: check.Monotonic,
+		right: "m.save(view)", wrong: "if m.View().Lineage != view.Lineage { m.save(view) }",
+	},
+}
+
+func TestPlantedBugsAreCaught(t *testing.T) {
+	if testing.Short() {
+		t.Skip("builds the simulator once for each bug")
+	}
+	for _, b := range bugs {
+		t.Run(b.name, func(t *testing.T) {
+			test := b.test
+			if test == "" {
+				test = "TestFaultSearch/ctnc"
+			}
+			output, err := exec.CommandContext(t.Context(), "go", "test", "-vet=off", "-overlay", b.plant(t), "-run", test, ".").CombinedOutput()
+			if err == nil || !strings.Contains(string(output), string(b.broken)) {
+				t.Fatalf("%s did not report %q broken:\n%s", test, b.broken, output)
+			}
+		})
+	}
+}
+
+// plant returns the path of an overlay that has the bug.
+func (b bug) plant(t *testing.T) string {
+	must := func(err error) {
+		if err != nil {
+			t.Fatal(err)
+		}
+	}
+	path, err := filepath.Abs(filepath.Join("..", b.file))
+	must(err)
+	source, err := os.ReadFile(path)
+	must(err)
+	if n := strings.Count(string(source), b.right); n != 1 {
+		t.Fatalf("%s has %q %d times, not once; bring the bug up to date", b.file, b.right, n)
+	}
+	dir := t.TempDir()
+	mutant, overlay := filepath.Join(dir, "mutant.go"), filepath.Join(dir, "overlay.json")
+	must(os.WriteFile(mutant, []byte(strings.Replace(string(source), b.right, b.wrong, 1)), 0o600))
+	replace, err := json.Marshal(map[string]map[string]string{"Replace": {path: mutant}})
+	must(err)
+	must(os.WriteFile(overlay, replace, 0o600))
+	return overlay
+}

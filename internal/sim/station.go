@@ -1,0 +1,129 @@
+package sim
+
+import (
+	"bytes"
+	"time"
+
+	"cellcache/internal/check"
+	"cellcache/internal/kv"
+	"cellcache/internal/model"
+	"cellcache/internal/station"
+	"cellcache/internal/versioning"
+)
+
+// Station is a simulated mss.
+type Station struct {
+	host
+	// Config and Retain take effect at Start.
+	Config station.Config
+	Retain time.Duration
+
+	cell      []*Unit
+	disk      *kv.Memory
+	store     *versioning.Store
+	machine   *station.Machine
+	nextPrune model.Instant
+}
+
+// NewStation returns a station with an empty disk, which has yet to Start.
+func (w *World) NewStation(config station.Config) *Station {
+	s := &Station{host: w.newHost(), Config: config, Retain: 2 * config.Window, disk: kv.NewMemory()}
+	s.step = s.tick
+	return s
+}
+
+// alone is the database of a station that has no others to wait for.
+type alone struct{ *versioning.Store }
+
+func (alone) CompleteAt(now model.Instant) model.Instant { return now }
+
+// Start starts the process on what its disk holds.
+func (s *Station) Start() {
+	w := s.world
+	var err error
+	if s.store, err = versioning.OpenStore(s.disk, model.HistoryID(w.newID())); err != nil {
+		w.fail(err)
+		return
+	}
+	s.boot(s.store.Head().At)
+	s.nextPrune = s.now()
+	_, err = s.store.Apply(s.now(), []versioning.Record{{Version: s.store.Head().Version + 1, Epoch: model.EpochID(w.newID())}})
+	w.fail(err)
+	w.lines[s.store.Head().Lineage] = w.line
+	s.machine, err = station.New(s.Config, alone{s.store}, w.newEnvelope(), s.now())
+	w.fail(err)
+	s.tick(nil)
+}
+
+// Kill ends the process.
+func (s *Station) Kill() { s.halt() }
+
+func (s *Station) tick(d *model.Datagram) {
+	now := s.now()
+	if d != nil {
+		s.machine.Receive(now, *d)
+	}
+	if now >= s.nextPrune {
+		_, err := s.store.Prune(now.Add(-s.Retain))
+		s.world.fail(err)
+		s.nextPrune = now.Add(s.Config.Period)
+	}
+	out := s.machine.Tick(now)
+	s.world.fail(out.Err)
+	for _, d := range out.Send {
+		s.transmit(d)
+	}
+	s.setTimer(out.Wake)
+}
+
+// Write commits and acknowledges a transaction. It returns 0 if its condition
+// fails or the station cannot act.
+func (s *Station) Write(txn versioning.Txn) model.Version {
+	if !s.IsAwake() {
+		return 0
+	}
+	w, version := s.world, s.store.Head().Version+1
+	conflicts, err := s.store.Apply(s.now(), []versioning.Record{{Version: version, Txn: txn}})
+	if w.fail(err); err != nil || conflicts[0] != nil {
+		return 0
+	}
+	w.Checker.Committed(w.Checker.Begin(check.Write{Put: txn.Put, Delete: txn.Delete}), check.Version(version))
+	w.Checker.Acknowledged(check.Version(version), w.now)
+	s.tick(nil)
+	return version
+}
+
+// Head returns the station's newest snapshot.
+func (s *Station) Head() versioning.Head { return s.store.Head() }
+
+// Stats returns what the station has counted since it last started.
+func (s *Station) Stats() station.Stats { return s.machine.Stats() }
+
+// Image is a station's data as it once was.
+type Image struct {
+	disk    *kv.Memory
+	line    check.Line
+	version model.Version
+}
+
+// CopyDisk returns what copying the data directory would.
+func (s *Station) CopyDisk() Image { return Image{s.disk.Clone(), s.world.line, s.Head().Version} }
+
+// Backup returns what restoring a backup would.
+func (s *Station) Backup() Image {
+	image := Image{kv.NewMemory(), s.world.line, s.Head().Version}
+	var backup bytes.Buffer
+	s.world.fail(s.store.Backup(&backup, func(versioning.Head) {}))
+	_, err := versioning.Restore(image.disk, &backup, model.HistoryID(s.world.newID()))
+	s.world.fail(err)
+	return image
+}
+
+// ReplaceDisk kills the station and puts image in the place of its data. The zero Image wipes it.
+func (s *Station) ReplaceDisk(image Image) {
+	s.Kill()
+	if s.disk = kv.NewMemory(); image.disk != nil {
+		s.disk = image.disk.Clone()
+	}
+	s.world.line = s.world.Checker.Fork(image.line, check.Version(image.version))
+}

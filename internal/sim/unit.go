@@ -1,0 +1,173 @@
+package sim
+
+import (
+	"cmp"
+	"fmt"
+	"math/rand/v2"
+	"strconv"
+	"time"
+
+	"cellcache/internal/cache"
+	"cellcache/internal/cachefile"
+	"cellcache/internal/check"
+	"cellcache/internal/kv"
+	"cellcache/internal/model"
+	"cellcache/internal/unit"
+)
+
+// UnitConfig is a simulated unit's settings.
+type UnitConfig struct {
+	Limits cache.Limits
+	Policy string
+	// Durable keeps the cache across restarts.
+	Durable bool
+}
+
+// Unit is a simulated mu.
+type Unit struct {
+	host
+	Config UnitConfig
+	Link   Link
+	// Notices are those since the unit was made.
+	Notices []unit.Notice
+
+	inRange []*Station
+	disk    *kv.Memory
+	machine *unit.Machine
+	pending map[unit.ReadID]*Read
+	starts  int
+	boots   int
+	booted  time.Duration
+}
+
+// NewUnit returns a unit that is out of range and has yet to Start.
+func (w *World) NewUnit(config UnitConfig) *Unit {
+	u := &Unit{host: w.newHost(), Config: config, disk: kv.NewMemory(), Link: Link{Delay: time.Millisecond}, booted: w.now}
+	u.step = u.tick
+	return u
+}
+
+// Start starts the process.
+func (u *Unit) Start() {
+	w := u.world
+	u.boot(0)
+	u.starts++
+	u.pending = map[unit.ReadID]*Read{}
+	policy, err := cache.NewPolicy(cmp.Or(u.Config.Policy, cache.DefaultPolicy))
+	w.fail(err)
+	config := unit.Config{Limits: u.Config.Limits, Policy: policy, Random: rand.New(rand.NewPCG(w.Random.Uint64(), 0))}
+	if u.Config.Durable {
+		config.Keeper, err = cachefile.Open(u.disk, cachefile.Clock{Now: u.now, Mark: u.mark}, w.fail)
+		w.fail(err)
+	}
+	u.machine, err = unit.New(config, w.newEnvelope(), u.now())
+	w.fail(err)
+	u.tick(nil)
+}
+
+func (u *Unit) mark() model.Mark {
+	return model.Mark{Wall: u.world.now, Boot: strconv.Itoa(u.boots), Uptime: u.world.now - u.booted}
+}
+
+// Kill ends the process with no chance to save. Its reads never end.
+func (u *Unit) Kill() { u.halt() }
+
+// Reboot kills the process and restarts the machine under it.
+func (u *Unit) Reboot() {
+	u.Kill()
+	u.boots++
+	u.booted = u.world.now
+}
+
+// Status describes the unit, with what it has counted since it last started.
+func (u *Unit) Status() unit.Status { return u.machine.Status(u.now()) }
+
+// View returns the unit's snapshot.
+func (u *Unit) View() *cache.View { return u.machine.View() }
+
+func (u *Unit) tick(d *model.Datagram) {
+	if d != nil {
+		u.machine.Receive(u.now(), *d)
+	}
+	out := u.machine.Tick(u.now())
+	for _, d := range out.Send {
+		u.transmit(d)
+	}
+	u.Notices = append(u.Notices, out.Notices...)
+	u.setTimer(out.Wake)
+	for _, done := range out.Done {
+		r := u.pending[done.ID]
+		delete(u.pending, done.ID)
+		u.end(r, done.Answer, done.Err)
+	}
+}
+
+// Read is a read of a simulated unit.
+type Read struct {
+	Keys      []string
+	Freshness unit.Freshness
+	Timeout   time.Duration
+	// Then, if not nil, is called when the read has ended.
+	Then func(*Read)
+
+	Started, Ended time.Duration
+	IsOver         bool
+	unit.Answer
+	Err error
+}
+
+// Read begins r, which must be left to the unit until it is over. The unit must be awake.
+func (u *Unit) Read(r *Read) {
+	r.Started = u.world.now
+	if answer, ok := u.machine.HitAll(u.now(), r.Keys, r.Freshness); ok {
+		u.end(r, answer, nil)
+		return
+	}
+	id, err := u.machine.Submit(u.now(), r.Keys, r.Freshness)
+	if err != nil {
+		u.end(r, unit.Answer{}, err)
+		return
+	}
+	u.pending[id] = r
+	u.world.After(r.Timeout, func() {
+		if u.running && u.pending[id] == r {
+			awaited, _ := u.machine.Cancel(u.now(), id)
+			delete(u.pending, id)
+			u.end(r, unit.Answer{}, fmt.Errorf("timed out waiting for %s", awaited))
+		}
+	})
+	u.tick(nil)
+}
+
+func (u *Unit) end(r *Read, answer unit.Answer, err error) {
+	r.IsOver, r.Ended, r.Answer, r.Err = true, u.world.now, answer, err
+	if err == nil {
+		u.world.Checker.Observe(u.observed(r))
+	}
+	if r.Then != nil {
+		r.Then(r)
+	}
+}
+
+func (u *Unit) observed(r *Read) check.Read {
+	// An age is measured on the unit's clock, and so is only as exact as that.
+	inTrueTime := func(d time.Duration) time.Duration {
+		return time.Duration(model.Instant(d).Add(time.Duration(float64(d) * maxDrift * 2)))
+	}
+	seen := check.Read{
+		Unit: u.address.AddrPort.Addr().String(), Start: r.Started, End: r.Ended, MinVersion: check.Version(r.Freshness.MinVersion),
+		Line: u.world.lines[r.Lineage], Snapshot: check.Version(r.Snapshot), Age: inTrueTime(r.Age), AgeAsOf: r.Ended,
+	}
+	if !u.Config.Durable {
+		seen.Unit += "/" + strconv.Itoa(u.starts)
+	}
+	maxAge := r.Freshness.MaxAge
+	if maxAge == unit.DefaultAge {
+		maxAge = unit.DefaultAgePeriods * u.View().Period
+	}
+	seen.MaxAge = new(inTrueTime(maxAge))
+	for i, item := range r.Items {
+		seen.Items = append(seen.Items, check.Item{Key: r.Keys[i], Value: item.Value, Version: check.Version(item.Version), Found: item.Exists})
+	}
+	return seen
+}

@@ -1,0 +1,79 @@
+package sim
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"cellcache/internal/model"
+	"cellcache/internal/unit"
+	"cellcache/internal/versioning"
+)
+
+// bulkKeys, updated at once, make a report too large for one datagram.
+const bulkKeys = 1500
+
+func (t *trial) startWorkload() {
+	t.every(pick(t.World, 0.5, 2, 8), t.write)
+	if t.Chance(0.1) {
+		t.every(stormPeriods/2, t.writeBulk)
+	}
+	for _, u := range t.units {
+		t.every(pick(t.World, 0.5, 2), func() { t.read(u) })
+	}
+}
+
+func (t *trial) someKeys() []string {
+	keys := make([]string, pick(t.World, 1, 1, 2, 3, 6))
+	for i := range keys {
+		keys[i] = pick(t.World, t.keys...)
+	}
+	return keys
+}
+
+// newValue is unique, and now and then needs fragments.
+func (t *trial) newValue() string {
+	t.values++
+	return fmt.Sprint(t.values) + strings.Repeat("x", pick(t.World, 0, 0, 0, 0, 0, 0, 40, 600, 1200, 5000))
+}
+
+func (t *trial) write() {
+	txn := versioning.Txn{Put: map[string]string{}}
+	keys := t.someKeys()
+	slices.Sort(keys)
+	for _, key := range slices.Compact(keys) {
+		if t.Chance(0.2) {
+			txn.Delete = append(txn.Delete, key)
+		} else {
+			txn.Put[key] = t.newValue()
+		}
+	}
+	pick(t.World, t.stations...).Write(txn)
+}
+
+func (t *trial) writeBulk() {
+	txn := versioning.Txn{Put: map[string]string{pick(t.World, t.keys...): t.newValue()}}
+	for i := range bulkKeys {
+		txn.Put[fmt.Sprint("bulk/", i)] = ""
+	}
+	pick(t.World, t.stations...).Write(txn)
+}
+
+func (t *trial) read(u *Unit) {
+	if !u.IsAwake() {
+		return
+	}
+	freshness := unit.Freshness{MaxAge: pick(t.World, unit.DefaultAge, unit.DefaultAge, model.Forever, model.Forever, 0, t.period/2, 10*t.period)}
+	if t.Chance(0.1) {
+		freshness.MinVersion = pick(t.World, t.stations...).Head().Version
+	}
+	u.Read(&Read{Keys: t.someKeys(), Freshness: freshness, Timeout: t.periods(2, 10, 40), Then: t.count})
+}
+
+func (t *trial) count(r *Read) {
+	if r.Err != nil {
+		t.outcome.Timeouts++
+	} else if !slices.ContainsFunc(r.Items, func(item unit.Item) bool { return !item.Hit }) {
+		t.outcome.Hits++
+	}
+}
