@@ -95,7 +95,8 @@ func runChild(t *testing.T) {
 	output := io.MultiWriter(&transcript, t.Output())
 	err = runIsolated(func() *exec.Cmd {
 		cmd := exec.CommandContext(t.Context(), program, childArgs(t)...)
-		cmd.Env = append(os.Environ(), insideEnv+"=1")
+		// By default the race detector idles for a second in every process that exits.
+		cmd.Env = append(os.Environ(), insideEnv+"=1", "GORACE=atexit_sleep_ms=0 "+os.Getenv("GORACE"))
 		cmd.Stdout, cmd.Stderr = output, output
 		return cmd
 	})
