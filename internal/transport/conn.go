@@ -56,7 +56,8 @@ type Conn struct {
 // OpenStation opens the socket on which a station takes requests and from
 // which it broadcasts. An uplink with no address, or a wildcard one, listens on
 // 127.0.0.1 for a loopback cell and on every address of the group's family
-// otherwise. Port 0 is any free port.
+// otherwise; the kernel then picks each datagram's source, so an answer may come
+// from another address than the broadcasts. Port 0 is any free port.
 func OpenStation(cell Cell, uplink netip.AddrPort, o Options) (*Conn, error) {
 	return open([]Cell{cell}, o, func(l *link, o Options) error { return l.openStation(uplink, o) })
 }

@@ -152,10 +152,27 @@ func converse(t *testing.T, station, unit *node) model.Address {
 	source := unit.expect("report")
 	unit.send(source, "request")
 	station.send(station.expect("request"), "answer")
-	if from := unit.expect("answer"); from != source {
+	from := unit.expect("answer")
+	anyAddr := station.LocalAddr().Addr().IsUnspecified()
+	if from.Link != source.Link || from.AddrPort.Port() != source.AddrPort.Port() || !anyAddr && from != source {
 		t.Fatalf("the answer came from %v but the broadcast from %v", from, source)
 	}
 	return source
+}
+
+// converseAfterRepair first repeats a broadcast until it gets through, since a
+// switch port or the far end may be ready a moment after the interface is.
+func converseAfterRepair(t *testing.T, station, unit *node) model.Address {
+	t.Helper()
+	unit.await("a broadcast gets through", func(Stats) bool {
+		station.broadcast("probe")
+		return len(unit.inbox) > 0
+	})
+	station.broadcast("end of probes")
+	for text := ""; text != "end of probes"; {
+		text = unit.next().text
+	}
+	return converse(t, station, unit)
 }
 
 func cellOn(iface, group string) Cell {

@@ -18,8 +18,9 @@ import (
 // So all units on an interface step back at the same moment, which each works
 // out from the wall clock, and then ask for the whole group again. While
 // stations are heard, stepping back is listening to those stations only, which
-// loses nothing of theirs. In silence it is leaving the group, which also works
-// with IGMPv2 and on every system.
+// risks their datagrams just for the instant in which the kernel swaps filters.
+// In silence it is leaving the group, which also works with IGMPv2 and on every
+// system.
 type refreshSchedule struct {
 	slot         time.Duration // each has one moment to step back
 	hold         time.Duration // how long to step back, so that other processes overlap
