@@ -1,6 +1,7 @@
 package kv
 
 import (
+	"bytes"
 	"strings"
 	"sync"
 
@@ -27,7 +28,7 @@ func NewMemory() *Memory {
 func (m *Memory) Clone() *Memory {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	return &Memory{tree: m.tree}
+	return &Memory{tree: m.tree.Clone()}
 }
 
 // View implements DB.
@@ -47,7 +48,7 @@ func (m *Memory) Write(batch Batch) error {
 		if value == nil {
 			m.tree.Delete(pair{key: key})
 		} else {
-			m.tree.ReplaceOrInsert(pair{key, value})
+			m.tree.ReplaceOrInsert(pair{key, bytes.Clone(value)})
 		}
 	}
 	return nil

@@ -6,7 +6,6 @@ import (
 	"io/fs"
 	"math/bits"
 	"os"
-	"path/filepath"
 	"runtime"
 	"syscall"
 	"time"
@@ -29,102 +28,48 @@ func Open(path string) (*File, error) {
 			return nil, err
 		}
 	}
-	if info, err := os.Stat(path); err != nil {
+	switch info, err := os.Stat(path); {
+	case err != nil:
 		return nil, err
-	} else if info.Size() == 0 {
+	case !info.Mode().IsRegular():
+		return nil, fmt.Errorf("%s is not a regular file", path)
+	case info.Size() == 0:
 		return nil, damaged(path, "it is empty") // bbolt would take it for a new database
 	}
-	f, err := open(path)
+	removeLeftovers(path)
+	// Read-only, bbolt takes the lock and looks at nothing but the meta pages.
+	lock, err := openBolt(path, bolt.Options{ReadOnly: true, Timeout: lockWait})
 	if err != nil {
 		return nil, err
 	}
-	if err := f.verify(); err != nil {
-		return nil, errors.Join(err, f.Close())
+	if err := errors.Join(verify(path, lock.Info().PageSize), lock.Close()); err != nil {
+		return nil, err
 	}
-	return f, nil
+	return openForWriting(path)
 }
 
-// Create makes a new file at path with what fill writes. The file appears whole
-// or not at all, and never replaces another.
-func Create(path string, fill func(DB) error) error {
-	dir := filepath.Dir(path)
-	if err := os.MkdirAll(dir, 0o700); err != nil {
-		return err
+func openForWriting(path string) (*File, error) {
+	options := bolt.Options{Timeout: lockWait, FreelistType: bolt.FreelistMapType, InitialMmapSize: addressSpace(), NoStatistics: true}
+	db, err := openBolt(path, options)
+	if errors.Is(err, syscall.ENOMEM) { // address space is limited, as by ulimit -v
+		options.InitialMmapSize = 0
+		db, err = openBolt(path, options)
 	}
-	temp, err := os.CreateTemp(dir, filepath.Base(path)+".new-*")
 	if err != nil {
-		return explainFull(path, err)
+		return nil, err
 	}
-	defer func() { _ = os.Remove(temp.Name()) }()
-	if err := temp.Close(); err != nil {
-		return err
-	}
-	f, err := open(temp.Name())
-	if err != nil {
-		return err
-	}
-	err = f.db.Update(func(tx *bolt.Tx) error {
-		_, err := tx.CreateBucket(bucketName)
-		return err
-	})
-	if err == nil {
-		err = fill(f)
-	}
-	if err = errors.Join(explainFull(path, err), f.Close()); err != nil {
-		return err
-	}
-	if err := install(temp.Name(), path); err != nil {
-		return err
-	}
-	syncDir(dir)
-	syncDir(filepath.Dir(dir))
-	return nil
+	db.AllocSize = growStep
+	return &File{path: path, db: db}, nil
 }
 
-// install prefers a link, which cannot replace a file; FAT has only rename.
-func install(from, to string) error {
-	if err := os.Link(from, to); err == nil || errors.Is(err, fs.ErrExist) {
-		return err
-	}
-	return os.Rename(from, to)
-}
-
-// syncDir does what it can: not every system lets a directory be synced.
-func syncDir(dir string) {
-	if d, err := os.Open(dir); err == nil {
-		_ = d.Sync()
-		_ = d.Close()
-	}
-}
-
-func open(path string) (*File, error) {
-	f := &File{path: path}
-	var handle *os.File
-	options := &bolt.Options{
-		Timeout:         lockWait,
-		FreelistType:    bolt.FreelistMapType,
-		InitialMmapSize: addressSpace(),
-		NoStatistics:    true,
-		OpenFile: func(name string, flag int, mode os.FileMode) (_ *os.File, err error) {
-			handle, err = os.OpenFile(name, flag, mode)
-			return handle, err
-		},
-	}
-	err := guard(path, func() (err error) {
-		f.db, err = bolt.Open(path, 0o600, options)
-		return err
-	})
-	var system *fs.PathError
+func openBolt(path string, options bolt.Options) (*bolt.DB, error) {
+	db, err := bolt.Open(path, 0o600, &options)
 	switch {
 	case err == nil:
-		f.db.AllocSize = growStep
-		return f, nil
+		return db, nil
 	case errors.Is(err, bolterrors.ErrTimeout):
 		return nil, fmt.Errorf("%s is %w; stop that one or choose another directory", path, ErrLocked)
-	case errors.Is(err, ErrDamaged):
-		_ = handle.Close() // the panic skipped bbolt's own cleanup
-		return nil, err
-	case errors.As(err, &system), errors.As(err, new(syscall.Errno)):
+	case errors.As(err, new(*fs.PathError)), errors.As(err, new(syscall.Errno)):
 		return nil, explainFull(path, err)
 	}
 	return nil, damaged(path, err.Error())
