@@ -15,10 +15,12 @@ func (s *Store) Apply(now model.Instant, records []Record) ([]*ConflictError, er
 	conflicts := make([]*ConflictError, len(records))
 	err := s.update(func(r kv.Reader, head *Head, batch kv.Batch) (err error) {
 		a := applier{r, head, batch}
+		last := head.Version // the head itself passes over records that conflict
 		for i, record := range records {
-			if record.Version <= head.Version {
-				return fmt.Errorf("version %d is not above the head, %d", record.Version, head.Version)
+			if record.Version <= last {
+				return fmt.Errorf("version %d is out of order: it follows %d", record.Version, last)
 			}
+			last = record.Version
 			if conflicts[i], err = a.conflict(record.Txn); err == nil && conflicts[i] == nil {
 				err = a.commit(now, record)
 			}

@@ -63,7 +63,29 @@ var errBadBackup = errors.New("the backup is damaged or cut short")
 // history is a new one, since the versions that follow will be given out anew.
 // If it fails, db must be thrown away.
 func Restore(db kv.DB, backup io.Reader, history model.HistoryID) (Head, error) {
-	in := &backupReader{in: bufio.NewReader(backup), sum: sha256.New()}
+	source := &errorKeeper{Reader: backup}
+	head, err := restore(db, &backupReader{in: bufio.NewReader(source), sum: sha256.New()}, history)
+	if err != nil && source.err != nil {
+		return Head{}, fmt.Errorf("cannot read the backup: %w", source.err)
+	}
+	return head, err
+}
+
+// errorKeeper tells a backup that cannot be read from one that is damaged.
+type errorKeeper struct {
+	io.Reader
+	err error
+}
+
+func (k *errorKeeper) Read(p []byte) (int, error) {
+	n, err := k.Reader.Read(p)
+	if err != nil && !errors.Is(err, io.EOF) {
+		k.err = err
+	}
+	return n, err
+}
+
+func restore(db kv.DB, in *backupReader, history model.HistoryID) (Head, error) {
 	if magic, err := in.next(len(backupMagic)); err != nil || string(magic) != backupMagic {
 		return Head{}, errors.New("this is not a cellcache backup")
 	}

@@ -1,6 +1,7 @@
 package versioning
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"sync"
@@ -48,7 +49,7 @@ func NewGroup(write func([]Txn) []Outcome) *Group {
 
 // Submit checks txn, queues it and waits for its outcome.
 func (g *Group) Submit(ctx context.Context, txn Txn) (model.Version, error) {
-	if err := txn.Check(); err != nil {
+	if err := cmp.Or(txn.Check(), ctx.Err()); err != nil {
 		return 0, err
 	}
 	s := submission{txn: txn, size: txn.Size(), done: make(chan Outcome, 1)}
