@@ -94,7 +94,7 @@ func NewAssembly(f *Fragment) *Assembly {
 
 // Add takes a fragment. It returns the message once, and only once it is whole.
 func (a *Assembly) Add(f *Fragment) (Message, error) {
-	if f.Of != a.Of || int(f.Count) != len(a.chunks) {
+	if f.Of != a.Of || f.Transfer != a.Transfer || f.Subject != a.Subject || int(f.Count) != len(a.chunks) {
 		return nil, Malformed
 	}
 	if a.chunks[f.Index] != nil {
@@ -119,7 +119,7 @@ func (a *Assembly) Missing() int { return a.missing }
 
 // Resend asks for as many of the missing fragments as room bytes can name.
 func (a *Assembly) Resend(to SessionID, room int) *Resend {
-	first := slices.IndexFunc(a.chunks, func(chunk []byte) bool { return chunk == nil })
+	first := max(0, slices.IndexFunc(a.chunks, func(chunk []byte) bool { return chunk == nil }))
 	r := &Resend{To: to, Transfer: a.Transfer, First: uint16(first)}
 	for bit, chunk := range a.chunks[first:min(len(a.chunks), first+8*(room-resendOverhead))] {
 		if chunk == nil {

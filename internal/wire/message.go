@@ -31,7 +31,12 @@ const (
 
 var kindNames = [KindLimit]string{"", "report", "data", "request", "interest", "probe", "echo", "abort", "fragment", "resend"}
 
-func (k Kind) String() string { return kindNames[k] }
+func (k Kind) String() string {
+	if k >= KindLimit {
+		return "unknown"
+	}
+	return kindNames[k]
+}
 
 // Message is one of the pointer types of this package.
 type Message interface {
@@ -77,7 +82,7 @@ func HashKey(key string) KeyHash { return KeyHash(xxhash.Sum64String(key)) }
 // Millis is a time on the wire.
 type Millis uint64
 
-// MaxMillis, some 35 years, also stands for any longer or unknown time.
+// MaxMillis is some 35 years, and also stands for any longer or unknown time.
 const MaxMillis Millis = 1 << 40
 
 // MaxPeriod is the longest time between reports.

@@ -1,0 +1,215 @@
+package wire
+
+import (
+	"bytes"
+	"encoding/hex"
+	"errors"
+	"math"
+	"math/rand/v2"
+	"reflect"
+	"runtime"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/vmihailenco/msgpack/v5"
+
+	"cellcache/internal/model"
+)
+
+func unhex(text string) []byte { return must(hex.DecodeString(strings.ReplaceAll(text, " ", ""))) }
+
+var lineage = model.Lineage{History: 0xa1a2a3a4, Epoch: 5}
+
+// samples pins the format: a change here breaks every unit in the field.
+var samples = []struct {
+	message Message
+	hex     string
+}{
+	{
+		&Report{Lineage: lineage, Ctnc: 300, From: 290, Stamp: Stamp{Sent: 200, Lag: 3}, DataFollows: true, Scheme: 2, Body: []byte{7, 8}},
+		"9a 01 cea1a2a3a4 05 cd012c 0a ccc8 03 02 02 c4020708",
+	},
+	{
+		&Data{Lineage: lineage, Ctnc: 20, Items: []Item{
+			{Fact: model.Fact{Entry: model.Entry{Key: "a", Value: "\xff", ID: 256, Version: 11, Exists: true}, Through: 18}},
+			{Fact: model.Fact{Entry: model.Entry{Key: "b", ID: 9, Version: 4}, Through: 20}, Poll: true},
+		}},
+		"95 02 cea1a2a3a4 05 14 9c a161 cd0100 02 07 01 c401ff a162 09 00 10 02 c400",
+	},
+	{&Request{To: 1 << 56, At: 7, Keys: []string{"a", "é"}}, "94 03 cf0100000000000000 07 92 a161 a2c3a9"},
+	{&Interest{To: 1, Keys: []KeyHash{2, 1 << 16}}, "93 04 01 92 02 ce00010000"},
+	{&Probe{To: 1, Question: Question{Asked: 2, Lineage: lineage, Version: 3}}, "93 05 01 94 02 cea1a2a3a4 05 03"},
+	{
+		&Echo{
+			To: 1, Question: Question{Asked: 2}, Relation: Behind, Stamp: Stamp{Sent: 9, Lag: MaxMillis},
+			Head:    model.Snapshot{Lineage: lineage, Version: 6, Position: model.Position{Known: true, Numbering: 7, Next: 8}},
+			Station: Profile{Name: "s", Scheme: 1, Period: 1000, Rate: 10},
+		},
+		"9b 06 01 94 02 00 00 00 02 96 cea1a2a3a4 05 06 01 07 08 09 cf0000010000000000 a173 01 cd03e8 0a",
+	},
+	{&Abort{Lineage: lineage, Oldest: 6}, "94 07 cea1a2a3a4 05 06"},
+	{&Fragment{Of: KindData, Transfer: 3, Index: 4, Count: 5, Subject: 6, Chunk: []byte{7}}, "97 08 02 03 04 05 06 c40107"},
+	{&Resend{To: 1, Transfer: 2, First: 3, Missing: []byte{5}}, "95 09 01 02 03 c40105"},
+}
+
+func expectDecoded(t *testing.T, encoded []byte, want Message) {
+	t.Helper()
+	got, err := Decode(encoded)
+	clear(encoded) // the message must not share it
+	if err != nil || !reflect.DeepEqual(got, want) {
+		t.Fatalf("got %+v, %v, want %+v", got, err, want)
+	}
+}
+
+func TestExactBytes(t *testing.T) {
+	if len(samples) != int(KindLimit)-1 {
+		t.Error("not every kind has a sample")
+	}
+	for _, s := range samples {
+		if got := Encode(s.message); !bytes.Equal(got, unhex(s.hex)) {
+			t.Errorf("%v is %x, want %s", s.message.Kind(), got, s.hex)
+		}
+		expectDecoded(t, unhex(s.hex), s.message)
+		in := bytes.NewReader(unhex(s.hex))
+		if _, err := msgpack.NewDecoder(in).DecodeSlice(); err != nil || in.Len() > 0 {
+			t.Errorf("%v is not one msgpack array: %v", s.message.Kind(), err)
+		}
+	}
+}
+
+func TestTruncatedAndPaddedMessagesAreMalformed(t *testing.T) {
+	for _, s := range samples {
+		whole := unhex(s.hex)
+		bad := [][]byte{append(slices.Clone(whole), 0), append([]byte{whole[0] - 1}, whole[1:]...)}
+		for size := range whole {
+			bad = append(bad, whole[:size])
+		}
+		for _, encoded := range bad {
+			if m, err := Decode(encoded); m != nil || !errors.Is(err, Malformed) {
+				t.Errorf("%x: got %v, %v", encoded, m, err)
+			}
+		}
+	}
+}
+
+func TestALaterReleaseMayAppendElementsFlagsAndKinds(t *testing.T) {
+	for _, s := range samples {
+		longer := append(unhex(s.hex), unhex("81 a161 92 01 c0 c3")...)
+		longer[0] += 2
+		expectDecoded(t, longer, s.message)
+	}
+	expectDecoded(t, unhex("9a 01 00 00 00 00 00 00 05 00 c400"), &Report{Brief: true})
+	if _, err := Decode(unhex("92 7f 00")); !errors.Is(err, UnknownKind) || Kind(0x7f).String() != "unknown" {
+		t.Errorf("got %v, want UnknownKind", err)
+	}
+}
+
+func TestImpossibleFieldsAreMalformed(t *testing.T) {
+	echo := func(relation Relation, name string, period Millis) []byte {
+		return Encode(&Echo{Relation: relation, Station: Profile{Name: name, Period: period}})
+	}
+	for name, encoded := range map[string][]byte{
+		"a negative number":        unhex("94 07 01 01 ff"),
+		"nil for a number":         unhex("94 07 01 01 c0"),
+		"a number too wide":        unhex("94 07 cf0000000100000000 01 01"),
+		"a version below zero":     Encode(&Report{Ctnc: 1, From: 2}),
+		"a fact beyond ctnc":       Encode(&Data{Ctnc: 1, Items: []Item{{Fact: model.Fact{Entry: model.Entry{Key: "a"}, Through: 2}}}}),
+		"a value too long":         Encode(&Data{Items: []Item{{Fact: model.Fact{Entry: model.Entry{Key: "a", Value: strings.Repeat("x", model.MaxValueBytes+1)}}}}}),
+		"part of an item":          unhex("95 02 01 01 01 91 a161"),
+		"an empty key":             Encode(&Request{Keys: []string{""}}),
+		"a key that is not text":   Encode(&Request{Keys: []string{"\xff"}}),
+		"a key too long":           Encode(&Request{Keys: []string{strings.Repeat("k", model.MaxKeyBytes+1)}}),
+		"a time out of range":      Encode(&Report{Stamp: Stamp{Sent: MaxMillis}}),
+		"an unknown relation":      echo(Behind+1, "s", 1),
+		"no name":                  echo(Behind, "", 1),
+		"no period":                echo(Behind, "s", 0),
+		"a vast period":            echo(Behind, "s", math.MaxUint64),
+		"a fragment past the last": Encode(&Fragment{Of: KindData, Index: 1, Count: 1, Chunk: []byte{1}}),
+		"too many fragments":       Encode(&Fragment{Of: KindData, Count: MaxFragments + 1, Chunk: []byte{1}}),
+		"an empty fragment":        Encode(&Fragment{Of: KindData, Count: 1}),
+		"a fragment of a fragment": Encode(&Fragment{Of: KindFragment, Count: 1, Chunk: []byte{1}}),
+	} {
+		if _, err := Decode(encoded); !errors.Is(err, Malformed) {
+			t.Errorf("%s: got %v", name, err)
+		}
+	}
+}
+
+func TestFault18DeclaredLengthsAllocateNothing(t *testing.T) {
+	inputs := [][]byte{unhex("91 dd 08 00 00 00")}
+	for _, s := range samples {
+		whole := unhex(s.hex)
+		for at := range whole {
+			for _, header := range []string{"dd08000000", "ddffffffff", "dcfffc", "c6000fffff", "c6ffffffff", "db08000000", "df08000000"} {
+				inputs = append(inputs, slices.Concat(whole[:at], unhex(header), whole[at+1:]))
+			}
+		}
+	}
+	var before, after runtime.MemStats
+	for _, input := range inputs {
+		runtime.ReadMemStats(&before)
+		_, _ = Decode(input)
+		if runtime.ReadMemStats(&after); after.TotalAlloc-before.TotalAlloc > 32<<10 {
+			t.Errorf("%x allocated %d bytes", input, after.TotalAlloc-before.TotalAlloc)
+		}
+	}
+}
+
+func TestSizesAreUpperBounds(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 1))
+	number := func() uint64 { return 1<<rng.IntN(65) - uint64(rng.IntN(2)) }
+	text := func(sizes ...int) string { return strings.Repeat("x", sizes[rng.IntN(len(sizes))]) }
+	widest := model.Lineage{History: math.MaxUint32, Epoch: math.MaxUint32}
+	for range 1000 {
+		data, request, interest := &Data{Lineage: widest, Ctnc: math.MaxUint64}, &Request{To: math.MaxUint64, At: math.MaxUint64}, &Interest{To: math.MaxUint64}
+		bounds := map[Message]int{data: DataOverhead, request: RequestOverhead, interest: RequestOverhead}
+		for range 1 + rng.IntN(20) {
+			key, through := text(1, 31, 32, 127, 128, 255, 256, 512), model.Version(number())
+			item := Item{Poll: true, Fact: model.Fact{Through: through, Entry: model.Entry{
+				Key: key, Value: text(0, 1, 127, 128, 255, 256), ID: model.ItemID(number()), Version: min(through, model.Version(number())),
+			}}}
+			if rng.IntN(200) == 0 {
+				item.Value = text(1<<16-1, 1<<16)
+			}
+			data.Items, request.Keys, interest.Keys = append(data.Items, item), append(request.Keys, key), append(interest.Keys, KeyHash(number()))
+			bounds[data] += item.Size(data.Ctnc)
+			bounds[request] += KeySize(key)
+			bounds[interest] += KeyHashSize
+		}
+		for m, bound := range bounds {
+			encoded := Encode(m)
+			if len(encoded) > bound {
+				t.Fatalf("a %v has %d bytes, above its bound of %d", m.Kind(), len(encoded), bound)
+			}
+			expectDecoded(t, encoded, m)
+		}
+	}
+}
+
+func TestMillisRoundAndSaturate(t *testing.T) {
+	for d, want := range map[time.Duration][2]Millis{
+		-time.Second: {0, 0}, 0: {0, 0}, 1: {0, 1}, time.Millisecond: {1, 1}, time.Millisecond + 1: {1, 2}, model.Forever: {MaxMillis, MaxMillis},
+	} {
+		if got := [2]Millis{FloorMillis(d), CeilMillis(d)}; got != want {
+			t.Errorf("%v rounds to %v, want %v", d, got, want)
+		}
+	}
+	if Millis(math.MaxUint64).Duration() != MaxMillis.Duration() {
+		t.Error("a vast time overflows")
+	}
+}
+
+func FuzzDecode(f *testing.F) {
+	for _, s := range samples {
+		f.Add(unhex(s.hex))
+	}
+	f.Fuzz(func(t *testing.T, encoded []byte) {
+		if m, err := Decode(encoded); err == nil {
+			expectDecoded(t, Encode(m), m)
+		} else if !errors.Is(err, Malformed) && !errors.Is(err, UnknownKind) {
+			t.Fatal(err)
+		}
+	})
+}
