@@ -97,7 +97,8 @@ func (c *Cache) All() iter.Seq2[string, *Item] { return c.items.All() }
 func (c *Cache) Admit(fact model.Fact, now, lastUsed model.Instant) bool {
 	item := &Item{Entry: fact.Entry, admitted: now}
 	item.lastUsed.Store(int64(lastUsed))
-	if !fact.HoldsAt(c.View().Version) || item.Size() > c.limits.Bytes || c.Get(fact.Key) != nil {
+	view, fits := c.View(), c.limits.Items > 0 && item.Size() <= c.limits.Bytes
+	if !view.Held() || !fact.HoldsAt(view.Version) || !fits || c.Get(fact.Key) != nil {
 		return false
 	}
 	for c.count >= c.limits.Items || c.bytes+item.Size() > c.limits.Bytes {

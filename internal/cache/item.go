@@ -8,7 +8,7 @@ import (
 )
 
 // useGrain spares a hot item's cache line a write on every hit.
-const useGrain = model.Instant(time.Millisecond)
+const useGrain = time.Millisecond
 
 // Item is a cached entry. Its Entry never changes.
 type Item struct {
@@ -22,7 +22,7 @@ type Item struct {
 
 // Touch records a use. It is safe for concurrent use.
 func (i *Item) Touch(now model.Instant) {
-	if now-i.LastUsed() >= useGrain {
+	if now.Sub(i.LastUsed()) >= useGrain {
 		i.lastUsed.Store(int64(now))
 	}
 }

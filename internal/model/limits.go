@@ -40,7 +40,7 @@ func CheckKey(key string) error {
 // CheckValue refuses a value of more than MaxValueBytes.
 func CheckValue(key, value string) error {
 	if len(value) > MaxValueBytes {
-		return fmt.Errorf("%w: the value of %q has %d bytes and the limit is %d (1 MiB)", ErrTooLarge, key, len(value), MaxValueBytes)
+		return fmt.Errorf("%w: the value of %.80q has %d bytes and the limit is %d (1 MiB)", ErrTooLarge, key, len(value), MaxValueBytes)
 	}
 	return nil
 }

@@ -38,7 +38,7 @@ func (t Instant) Sub(earlier Instant) time.Duration {
 	switch {
 	case t > earlier && (d < 0 || earlier == LongAgo):
 		return Forever
-	case t < earlier && (d > 0 || t == LongAgo):
+	case t < earlier && (d > 0 || d < -Forever || t == LongAgo):
 		return -Forever
 	}
 	return d
