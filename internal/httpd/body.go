@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -34,6 +35,17 @@ func (b *meteredBody) Read(p []byte) (int, error) {
 	return n, err
 }
 
+// checkWhole refuses a body that is not itself the value, and would be stored as if it were.
+func checkWhole(header http.Header) error {
+	if encoding := header.Get("Content-Encoding"); encoding != "" && !strings.EqualFold(encoding, "identity") {
+		return WithStatus(http.StatusUnsupportedMediaType, fmt.Errorf("the body has Content-Encoding %.40q; send it without", encoding))
+	}
+	if header.Get("Content-Range") != "" {
+		return fmt.Errorf("%w: the body has a Content-Range; send all of it at once", model.ErrInvalid)
+	}
+	return nil
+}
+
 // WithBody calls use with the request's body, which may have at most limit bytes.
 func WithBody(w http.ResponseWriter, r *http.Request, limit int64, use func(body []byte) error) error {
 	tooLarge := func() error {
@@ -41,6 +53,9 @@ func WithBody(w http.ResponseWriter, r *http.Request, limit int64, use func(body
 	}
 	if r.ContentLength > limit {
 		return tooLarge()
+	}
+	if err := checkWhole(r.Header); err != nil {
+		return err
 	}
 	controller := http.NewResponseController(w)
 	_ = controller.SetReadDeadline(time.Now().Add(bodyTimeout)) // test recorders have none

@@ -3,6 +3,7 @@ package httpd
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net/http"
 
 	"cellcache/internal/api"
@@ -36,9 +37,16 @@ func statusOf(err error) int {
 	return http.StatusInternalServerError
 }
 
-func writeError(w http.ResponseWriter, err error) {
-	if errors.Is(err, model.ErrBusy) {
+// errStopping is why a server cancels its requests.
+var errStopping = errors.New("the server is stopping, so try again later")
+
+func writeError(w http.ResponseWriter, r *http.Request, err error) {
+	if errors.Is(err, context.Canceled) && errors.Is(context.Cause(r.Context()), errStopping) {
+		err = fmt.Errorf("%w; %w", errStopping, err)
+	}
+	status := statusOf(err)
+	if status == http.StatusServiceUnavailable {
 		w.Header().Set("Retry-After", "1")
 	}
-	writeJSON(w, statusOf(err), api.Error{Error: err.Error()})
+	writeJSON(w, status, api.Error{Error: err.Error()})
 }

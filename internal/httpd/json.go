@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"reflect"
 	"strconv"
 	"strings"
 	"unicode"
@@ -38,10 +39,20 @@ func ReadJSON[T any](w http.ResponseWriter, r *http.Request, limit int64, into *
 		case err == nil || errors.Is(err, model.ErrTooLarge):
 			return err
 		case errors.As(err, &mismatch):
-			return fmt.Errorf("%w: %q cannot hold a JSON %s; keys, values and versions are all strings", model.ErrInvalid, mismatch.Field, mismatch.Value)
+			return fmt.Errorf("%w: %q cannot hold a JSON %s; %s", model.ErrInvalid, mismatch.Field, mismatch.Value, expected(mismatch.Type))
 		}
 		return fmt.Errorf("%w: the body is not the JSON expected: %.200s", model.ErrInvalid, strings.TrimPrefix(err.Error(), "json: "))
 	})
+}
+
+func expected(t reflect.Type) string {
+	switch {
+	case t.Kind() == reflect.Map:
+		return "it must be an object"
+	case t == reflect.TypeFor[[]string]():
+		return "it must be a list"
+	}
+	return "keys, values and versions are all strings"
 }
 
 // checkText refuses what would be decoded as U+FFFD.
@@ -102,7 +113,7 @@ func checkMembers(decoder *json.Decoder, named bool, depth int, budget *int) err
 			}
 			name, _ := token.(string)
 			if depth == 0 {
-				name = strings.ToLower(name) // as fields are matched
+				name = strings.ToLower(strings.ToUpper(name)) // as fields are matched, where even ſ is s
 			}
 			if seen[name] {
 				return fmt.Errorf("%.80q occurs twice", name)

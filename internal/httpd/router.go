@@ -55,7 +55,7 @@ func (routes Router) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("Cache-Control", "no-store")
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	if err := routes.serve(w, r); err != nil {
-		writeError(w, err)
+		writeError(w, r, err)
 	}
 }
 

@@ -25,6 +25,9 @@ type TLSFiles struct{ Cert, Key string }
 
 // Listen binds address.
 func Listen(address string, files TLSFiles) (net.Listener, error) {
+	if address == "" { // which would mean every interface
+		return nil, errors.New("--http is empty: want an address such as 127.0.0.1:7701")
+	}
 	if (files.Cert == "") != (files.Key == "") {
 		return nil, errors.New("--tls-cert and --tls-key go together")
 	}
@@ -49,7 +52,8 @@ func Listen(address string, files TLSFiles) (net.Listener, error) {
 
 // Serve answers requests until ctx ends, and then returns nil.
 func Serve(ctx context.Context, listener net.Listener, handler http.Handler, log *zap.Logger) error {
-	requests, cancelRequests := context.WithCancel(context.WithoutCancel(ctx))
+	requests, cancelWith := context.WithCancelCause(context.WithoutCancel(ctx))
+	cancelRequests := func() { cancelWith(errStopping) }
 	defer cancelRequests()
 	errorLog, _ := zap.NewStdLogAt(log, zap.WarnLevel)
 	server := &http.Server{
@@ -69,6 +73,8 @@ func Serve(ctx context.Context, listener net.Listener, handler http.Handler, log
 	if server.Shutdown(deadline) != nil {
 		_ = server.Close()
 	}
-	<-failed
+	if err := <-failed; !errors.Is(err, http.ErrServerClosed) {
+		return err
+	}
 	return nil
 }

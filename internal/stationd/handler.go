@@ -11,12 +11,13 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"cellcache/internal/httpd"
+	"cellcache/internal/versioning"
 )
 
 // Handler registers the station's metrics and returns its API.
 func (s *Station) Handler(metrics *prometheus.Registry) http.Handler {
 	metrics.MustRegister(s.collectors()...)
-	routes := httpd.NewRouter(metrics, func() error { return nil })
+	routes := httpd.NewRouter(metrics, s.serving)
 	reader := httpd.Reader(s.read)
 	routes[httpd.ItemsPath] = httpd.Methods{http.MethodGet: reader.Get, http.MethodPut: s.guarded(s.put), http.MethodDelete: s.guarded(s.delete)}
 	routes["/v1/txn"] = httpd.Methods{http.MethodPost: s.guarded(s.txn)}
@@ -27,6 +28,16 @@ func (s *Station) Handler(metrics *prometheus.Registry) http.Handler {
 		return httpd.WriteJSON(w, s.Status())
 	}}
 	return routes
+}
+
+var errStopping = httpd.WithStatus(http.StatusServiceUnavailable, versioning.ErrClosed)
+
+// serving returns errStopping once Close has begun.
+func (s *Station) serving() error {
+	if s.closed.Load() {
+		return errStopping
+	}
+	return nil
 }
 
 func (s *Station) guarded(handler httpd.Handler) httpd.Handler {

@@ -38,7 +38,9 @@ func (s *Station) read(r *http.Request, keys []string, freshness httpd.Freshness
 	size := 0
 	for _, key := range keys {
 		fact, err := s.db.Read(head, head.Version, key)
-		if err != nil {
+		if err != nil && s.serving() != nil {
+			return httpd.Answer{}, errStopping
+		} else if err != nil {
 			s.storeFailed("cannot read the database", err)
 			return httpd.Answer{}, err
 		}
@@ -65,6 +67,9 @@ func (s *Station) awaitHead(ctx context.Context, freshness httpd.Freshness) (ver
 		head, complete := s.head()
 		if head.Version >= freshness.MinVersion && started.Sub(complete) <= maxAge {
 			return head, complete, nil
+		}
+		if err := s.serving(); err != nil {
+			return head, complete, err
 		}
 		select {
 		case <-changed:

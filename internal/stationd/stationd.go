@@ -10,6 +10,7 @@ import (
 	"net/netip"
 	"path/filepath"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
@@ -64,7 +65,7 @@ type Station struct {
 
 	mu      sync.Mutex
 	machine *station.Machine
-	closed  bool
+	closed  atomic.Bool
 	// sending keeps datagrams in the order that the machine made them.
 	sending sync.Mutex
 }
@@ -100,6 +101,9 @@ func Open(config Config) (*Station, error) {
 func (s *Station) open() error {
 	if err := s.config.Check(); err != nil {
 		return err
+	}
+	if s.config.DataDir == "" {
+		return errors.New("--data is empty: a station needs a directory for its database")
 	}
 	if s.config.Retain < s.config.Window {
 		return fmt.Errorf("old versions must be retained (%v) for at least the window (%v)", s.config.Retain, s.config.Window)
@@ -154,7 +158,7 @@ func (s *Station) openDatabase() (err error) {
 // step gives the machine what has arrived, ticks it and carries out the result.
 func (s *Station) step(received []model.Datagram) {
 	s.mu.Lock()
-	if s.closed {
+	if s.closed.Load() {
 		s.mu.Unlock()
 		return
 	}
@@ -213,8 +217,7 @@ func (s *Station) storeFailed(what string, err error) {
 // Close finishes the writes that are queued and releases everything.
 func (s *Station) Close() error {
 	s.mu.Lock()
-	wasClosed := s.closed
-	s.closed = true
+	wasClosed := s.closed.Swap(true)
 	s.mu.Unlock()
 	if wasClosed {
 		return nil

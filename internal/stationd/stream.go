@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"net/url"
 
 	"go.uber.org/zap"
 
@@ -15,10 +16,10 @@ import (
 )
 
 func (s *Station) export(w http.ResponseWriter, r *http.Request) error {
-	query := r.URL.Query()
-	prefix := query.Get("prefix")
-	if query.Del("prefix"); len(query) > 0 {
-		return fmt.Errorf("%w: the only parameter is prefix", model.ErrInvalid)
+	query, err := url.ParseQuery(r.URL.RawQuery)
+	prefix, repeated := query.Get("prefix"), len(query["prefix"]) > 1
+	if query.Del("prefix"); err != nil || repeated || len(query) > 0 {
+		return fmt.Errorf("%w: the only parameter is prefix, given once and percent-encoded", model.ErrInvalid)
 	}
 	return s.stream(w, "application/jsonl", func(out io.Writer, begin func(versioning.Head)) error {
 		encoder := httpd.NewEncoder(out)
@@ -50,6 +51,9 @@ func (s *Station) stream(w http.ResponseWriter, contentType string, produce func
 	if err != nil && client.begun {
 		s.log.Warn("an export or backup was cut short", zap.Error(err))
 		panic(http.ErrAbortHandler)
+	}
+	if err != nil && s.serving() != nil {
+		return errStopping
 	}
 	return err
 }

@@ -51,7 +51,7 @@ func resultOf(err error) string {
 
 func (s *Station) commit(w http.ResponseWriter, r *http.Request, txn versioning.Txn) error {
 	// Ignoring either would write something other than what was meant.
-	if r.URL.RawQuery != "" {
+	if r.URL.RawQuery != "" || r.URL.ForceQuery {
 		return fmt.Errorf("%w: writes take no parameters; a ? in a key must be written %%3F", model.ErrInvalid)
 	}
 	if r.Header.Get("If-Match") != "" || r.Header.Get("If-None-Match") != "" {
@@ -66,7 +66,7 @@ func (s *Station) commit(w http.ResponseWriter, r *http.Request, txn versioning.
 	case errors.Is(err, kv.ErrFull):
 		return httpd.WithStatus(http.StatusInsufficientStorage, err)
 	case errors.Is(err, versioning.ErrClosed):
-		return httpd.WithStatus(http.StatusServiceUnavailable, err)
+		return errStopping
 	case errors.Is(err, context.Canceled):
 		return fmt.Errorf("the write may or may not have been made; read the keys to find out: %w", err)
 	}

@@ -1,0 +1,62 @@
+package apitest
+
+import (
+	"net/http"
+	"strconv"
+	"strings"
+
+	"cellcache/internal/model"
+)
+
+// Status is what tests use of either daemon's status.
+type Status struct {
+	ID          string        `json:"id"`
+	Snapshot    model.Version `json:"snapshot"`
+	History     string        `json:"history"`
+	Scheme      string        `json:"scheme"`
+	Uplink      string        `json:"uplink"`
+	Station     string        `json:"station"`
+	Connected   bool          `json:"connected"`
+	Problem     string        `json:"problem"`
+	CachedItems int           `json:"cached_items"`
+}
+
+// Status asks the daemon how it is.
+func (a API) Status() Status {
+	a.T.Helper()
+	status, err := tryJSON[Status](a, http.MethodGet, "/v1/status", "")
+	Must(a.T, err)
+	return status
+}
+
+// Metric returns one series, such as mu_reads_total{result="hit"}, or the sum
+// of all that have a name. It must exist.
+func (a API) Metric(series string) (sum float64) {
+	a.T.Helper()
+	found := false
+	for line := range strings.Lines(a.Want(http.StatusOK, http.MethodGet, "/metrics", "").Body) {
+		if strings.HasPrefix(line, series+" ") || strings.HasPrefix(line, series+"{") {
+			value, err := strconv.ParseFloat(strings.TrimSpace(line[strings.LastIndexByte(line, ' '):]), 64)
+			Must(a.T, err)
+			sum, found = sum+value, true
+		}
+	}
+	if !found {
+		a.T.Fatalf("there is no metric %s", series)
+	}
+	return sum
+}
+
+// WantMetric checks a metric's present value.
+func (a API) WantMetric(series string, want float64) {
+	a.T.Helper()
+	if got := a.Metric(series); got != want {
+		a.T.Errorf("%s is %v, want %v", series, got, want)
+	}
+}
+
+// AwaitMetric waits until a metric is at least floor.
+func (a API) AwaitMetric(series string, floor float64) {
+	a.T.Helper()
+	Eventually(a.T, series+" to grow", func() bool { return a.Metric(series) >= floor })
+}

@@ -1,0 +1,45 @@
+package unitd_test
+
+import (
+	"net/http/httptest"
+	"testing"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"go.uber.org/goleak"
+
+	"cellcache"
+	"cellcache/internal/e2e/apitest"
+	"cellcache/internal/stationd"
+	"cellcache/internal/stationd/stationdtest"
+	"cellcache/internal/unitd"
+)
+
+func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+
+// cell is a station and a unit. Reads are tested here for both, since they must agree.
+type cell struct {
+	station, unit               apitest.API
+	stationMetrics, unitMetrics *prometheus.Registry
+	library                     *cellcache.Unit
+}
+
+func newCell(t *testing.T) *cell {
+	c := &cell{stationMetrics: prometheus.NewPedanticRegistry(), unitMetrics: prometheus.NewPedanticRegistry()}
+	station := stationdtest.New(t, stationd.Config{})
+	c.station = station.Serve(t, c.stationMetrics)
+	var err error
+	c.library, err = cellcache.Open(cellcache.Config{Groups: []string{station.Group}, Metrics: c.unitMetrics})
+	apitest.Must(t, err)
+	server := httptest.NewServer(unitd.Handler("van", c.library, c.unitMetrics))
+	t.Cleanup(func() {
+		apitest.Must(t, c.library.Close())
+		server.Close()
+	})
+	c.unit = apitest.API{T: t, URL: server.URL, Client: server.Client()}
+	return c
+}
+
+func (c *cell) both() []apitest.API { return []apitest.API{c.station, c.unit} }
+
+// patient keeps a read from failing because the machine is busy.
+const patient = "timeout=1m"
