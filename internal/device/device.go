@@ -67,6 +67,9 @@ func Open(config Config) (*Device, error) {
 	}
 	d.tally.init()
 	if err := d.open(config); err != nil {
+		if d.conn != nil {
+			err = errors.Join(err, d.conn.Close())
+		}
 		return nil, errors.Join(err, d.disk.close())
 	}
 	d.alarm = d.clock.NewAlarm(func() { d.step(func(model.Instant) {}) })
@@ -77,6 +80,7 @@ func Open(config Config) (*Device, error) {
 	return d, nil
 }
 
+// open touches the disk last, so that a wrong call leaves nothing behind.
 func (d *Device) open(config Config) error {
 	cells, err := link.Cells(config.Groups, config.Ifaces)
 	if err != nil {
@@ -98,16 +102,16 @@ func (d *Device) open(config Config) error {
 	if settings.Policy, err = cache.NewPolicy(cmp.Or(config.Policy, cache.DefaultPolicy)); err != nil {
 		return err
 	}
+	if d.conn, err = transport.OpenUnit(cells, transport.Options{ReceiveBuffer: config.ReceiveBuffer, Log: d.log}); err != nil {
+		return err
+	}
 	if config.DataDir != "" {
 		if d.disk, err = openDisk(config.DataDir, d.clock, d.log); err != nil {
 			return err
 		}
 		settings.Keeper = d.disk.keeper
 	}
-	if d.machine, err = unit.New(settings, envelope, d.clock.Now()); err != nil {
-		return err
-	}
-	d.conn, err = transport.OpenUnit(cells, transport.Options{ReceiveBuffer: config.ReceiveBuffer, Log: d.log})
+	d.machine, err = unit.New(settings, envelope, d.clock.Now())
 	return err
 }
 
@@ -166,7 +170,8 @@ func (d *Device) Close() error {
 		d.mu.Unlock()
 		return nil
 	}
-	for _, waiter := range d.waiting {
+	for id, waiter := range d.waiting {
+		d.machine.Cancel(d.clock.Now(), id)
 		waiter <- unit.Done{Err: ErrClosed}
 	}
 	d.machine.Save()

@@ -32,7 +32,9 @@ func (d *Device) Status() Status {
 	d.mu.Unlock()
 	status.Reads, status.Latencies = d.tally.read()
 	status.Sockets = d.conn.Stats()
-	if !status.Connected {
+	if d.closed.Load() {
+		status.Connected, status.Problem = false, ErrClosed.Error()
+	} else if !status.Connected {
 		status.Problem += d.linkProblems()
 	}
 	return status
