@@ -34,6 +34,8 @@ type View struct {
 	// Doubtful marks a FreshAt that is good enough to state an age, but not to
 	// promise one: it spans a reboot, or the database may have been replaced.
 	Doubtful bool
+	// Recalled marks a snapshot from disk that no station has confirmed since.
+	Recalled bool
 	// Period is the time between the station's reports.
 	Period time.Duration
 }

@@ -175,6 +175,23 @@ func TestFault6ReplacedDatabase(t *testing.T) {
 	}
 }
 
+func TestFault6DatabaseReplacedWhileTheUnitWasOff(t *testing.T) {
+	s := newScene(t, ir.Ctnc{})
+	s.start()
+	u := s.join(UnitConfig{Limits: roomy, Durable: true})
+	s.put("k", "old")
+	s.read(u, nextReport, "k")
+	s.put("other", "x")
+	s.read(u, nextReport)
+	u.Kill()
+	s.station.ReplaceDisk(Image{})
+	s.station.Start()
+	ownWrite := unit.Freshness{MaxAge: unit.DefaultAge, MinVersion: s.put("k", "new")}
+	s.Run(period / 10)
+	u.Start()
+	s.expect(s.read(u, ownWrite, "k"), "k=new miss")
+}
+
 func TestRestartedStationKeepsCaches(t *testing.T) {
 	forEachScheme(t, func(s *scene) {
 		u := s.start()

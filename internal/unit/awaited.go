@@ -23,7 +23,7 @@ func (m *Machine) awaited(now model.Instant, r *read) string {
 		what = fmt.Sprintf("a snapshot at version %d or later (min_version; the unit has %d)", r.freshness.MinVersion, view.Version)
 	case view.Version < r.floor:
 		what = fmt.Sprintf("a report, since the station no longer keeps snapshot %d", view.Version)
-	case r.freshness.MaxAge == 0:
+	case r.freshness.MaxAge == 0 || (view.Recalled && r.freshness.MinVersion != 0):
 		what = "the next report"
 	default:
 		what = fmt.Sprintf("a report that makes the snapshot fresher than %v (its age is %s; max_age=any would accept it)",

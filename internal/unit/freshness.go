@@ -39,5 +39,8 @@ func (f Freshness) accepts(view *cache.View, started, now model.Instant) bool {
 	if f.MaxAge == model.Forever {
 		return true
 	}
+	if view.Recalled && f.MinVersion != 0 {
+		return false // the reader's version may be of a history that began while the unit was off
+	}
 	return !view.Doubtful && (view.FreshAt >= started || view.Age(now) <= f.maxAge(view))
 }

@@ -98,6 +98,7 @@ func dated(view cache.View, now, complete model.Instant) cache.View {
 	if view.Doubtful && complete != model.LongAgo {
 		view.FreshAt, view.Doubtful = model.LongAgo, false
 	}
+	view.Recalled = false
 	view.FreshAt = max(view.FreshAt, min(complete, now))
 	return view
 }

@@ -57,6 +57,7 @@ func (m *Machine) restore(now model.Instant) {
 	if !state.View.Held() {
 		return
 	}
+	state.View.Recalled = true
 	m.cache.Publish(state.View)
 	m.contacts.names = state.Stations
 	for _, entry := range entries {
