@@ -25,16 +25,17 @@ type grammar struct {
 	Daemons daemons `embed:""`
 	JSON    bool    `help:"Print one JSON document and nothing else on standard output."`
 
-	Demo    demoCommand    `cmd:"" help:"Watch units read, drop out and reconcile over real multicast."`
-	Put     putCommand     `cmd:"" help:"Store a value."`
-	Get     getCommand     `cmd:"" help:"Read keys from one snapshot."`
-	Del     delCommand     `cmd:"" help:"Delete keys in one transaction."`
-	Status  statusCommand  `cmd:"" help:"Show how the station and the unit are."`
-	Import  importCommand  `cmd:"" help:"Load a CSV, TSV or JSON Lines table, or an export."`
-	Export  exportCommand  `cmd:"" help:"Write one snapshot as JSON Lines."`
-	Backup  backupCommand  `cmd:"" help:"Save a running station's data to a file."`
-	Restore restoreCommand `cmd:"" help:"Make a data directory from a backup."`
-	Keygen  keygenCommand  `cmd:"" help:"Make a key for a deployment."`
+	Demo       demoCommand       `cmd:"" help:"Watch units read, drop out and reconcile over real multicast."`
+	Put        putCommand        `cmd:"" help:"Store a value."`
+	Get        getCommand        `cmd:"" help:"Read keys from one snapshot."`
+	Del        delCommand        `cmd:"" help:"Delete keys in one transaction."`
+	Status     statusCommand     `cmd:"" help:"Show how the station and the unit are."`
+	Import     importCommand     `cmd:"" help:"Load a CSV, TSV or JSON Lines table, or an export."`
+	Export     exportCommand     `cmd:"" help:"Write one snapshot as JSON Lines."`
+	Backup     backupCommand     `cmd:"" help:"Save a running station's data to a file."`
+	Restore    restoreCommand    `cmd:"" help:"Make a data directory from a backup."`
+	Keygen     keygenCommand     `cmd:"" help:"Make a key for a deployment."`
+	RemovePeer removePeerCommand `cmd:"" help:"Take stations that are gone out of their group."`
 }
 
 func main() { cli.Exit("cellcache", run()) }

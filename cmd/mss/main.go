@@ -30,22 +30,24 @@ Examples:
   mss                                                serve units on this machine
   mss --iface wlan0 --key-file cell.key --rate 1Mbit serve a real cell, at its pace
   mss --scheme sn --period 200ms --window 5m         fresher reads, longer absences
+  mss --id a --peer b=http://10.0.0.2:7701 ...       share the database with station b
   curl -X PUT --data 2.40 localhost:7701/v1/items/prices/tea`
 
 type flags struct {
-	Group        string        `default:"${group}" placeholder:"ADDR:PORT" help:"The cell's multicast group or broadcast address (default: ${default})."`
-	Iface        string        `placeholder:"NAME" help:"The cell's interface (default: loopback)."`
-	Uplink       string        `placeholder:"ADDR:PORT" help:"UDP socket for requests, and the source of broadcasts (default: any free port)."`
-	Data         string        `default:"mss-data" placeholder:"DIR" help:"Directory of the database (default: ${default})."`
-	Scheme       string        `default:"ctnc" placeholder:"NAME" help:"Report scheme: ${schemes} (default: ${default})."`
-	Period       time.Duration `default:"1s" placeholder:"D" help:"Time between reports (default: ${default})."`
-	Window       time.Duration `placeholder:"D" help:"How far back a report reaches, and so how long a unit may be away (default: 60 periods, and at least 1m)."`
-	Retain       time.Duration `placeholder:"D" help:"How long replaced versions are kept (default: twice the window)."`
-	Piggyback    int           `default:"64" placeholder:"N" help:"Most changed items sent with a report; 0 is off (default: ${default})."`
-	Rate         cli.Rate      `placeholder:"RATE" help:"Pace the downlink, as in 1Mbit or 125kB (default: no limit)."`
-	TTL          int           `name:"ttl" default:"1" placeholder:"N" help:"Hop limit of multicast off loopback (default: ${default})."`
-	cli.Token    `embed:""`
-	daemon.Flags `embed:""`
+	Group            string        `default:"${group}" placeholder:"ADDR:PORT" help:"The cell's multicast group or broadcast address (default: ${default})."`
+	Iface            string        `placeholder:"NAME" help:"The cell's interface (default: loopback)."`
+	Uplink           string        `placeholder:"ADDR:PORT" help:"UDP socket for requests, and the source of broadcasts (default: any free port)."`
+	Data             string        `default:"mss-data" placeholder:"DIR" help:"Directory of the database (default: ${default})."`
+	Scheme           string        `default:"ctnc" placeholder:"NAME" help:"Report scheme: ${schemes} (default: ${default})."`
+	Period           time.Duration `default:"1s" placeholder:"D" help:"Time between reports (default: ${default})."`
+	Window           time.Duration `placeholder:"D" help:"How far back a report reaches, and so how long a unit may be away (default: 60 periods, and at least 1m)."`
+	Retain           time.Duration `placeholder:"D" help:"How long replaced versions are kept (default: twice the window)."`
+	Piggyback        int           `default:"64" placeholder:"N" help:"Most changed items sent with a report; 0 is off (default: ${default})."`
+	Rate             cli.Rate      `placeholder:"RATE" help:"Pace the downlink, as in 1Mbit or 125kB (default: no limit)."`
+	TTL              int           `name:"ttl" default:"1" placeholder:"N" help:"Hop limit of multicast off loopback (default: ${default})."`
+	replicationFlags `embed:""`
+	cli.Token        `embed:""`
+	daemon.Flags     `embed:""`
 }
 
 func main() {
@@ -84,8 +86,10 @@ func (f *flags) config(env daemon.Environment) (config stationd.Config, err erro
 	if config.Scheme, err = ir.ByName(f.Scheme); err != nil {
 		return config, fmt.Errorf("--scheme: %w", err)
 	}
-	config.Token, err = f.Load()
-	return config, err
+	if config.Token, err = f.Load(); err != nil {
+		return config, err
+	}
+	return config, f.configure(&config, f.ID != "")
 }
 
 func parseUplink(text string) (netip.AddrPort, error) {

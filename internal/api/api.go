@@ -38,6 +38,16 @@ type Txn struct {
 // Committed answers a write.
 type Committed struct {
 	Version model.Version `json:"version"`
+	// Pending means that the write is on this station's disk, but that no one
+	// can read it until its peers have answered.
+	Pending bool `json:"pending,omitempty"`
+}
+
+// RemovePeers is the body of POST /v1/peers/remove.
+type RemovePeers struct {
+	IDs []string `json:"ids"`
+	// Force goes ahead even if the last copy of an item is lost.
+	Force bool `json:"force,omitempty"`
 }
 
 // Read is the body of POST /v1/read.

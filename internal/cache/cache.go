@@ -9,6 +9,7 @@ package cache
 
 import (
 	"iter"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -55,6 +56,7 @@ type Cache struct {
 	policy  Policy
 	removed func(*Item, Cause)
 	byID    map[model.ItemID]*Item
+	partial map[*Item]struct{}
 	count   int
 	bytes   int64
 }
@@ -71,7 +73,7 @@ const (
 // New returns a cache with no snapshot. It calls removed for each item that
 // leaves, other than by Reset.
 func New(limits Limits, policy Policy, removed func(*Item, Cause)) *Cache {
-	c := &Cache{items: xsync.NewMap[string, *Item](), limits: limits, policy: policy, removed: removed, byID: map[model.ItemID]*Item{}}
+	c := &Cache{items: xsync.NewMap[string, *Item](), limits: limits, policy: policy, removed: removed, byID: map[model.ItemID]*Item{}, partial: map[*Item]struct{}{}}
 	c.view.Store(&View{FreshAt: model.LongAgo})
 	return c
 }
@@ -110,6 +112,9 @@ func (c *Cache) Admit(fact model.Fact, now, lastUsed model.Instant) bool {
 		item.next.previous = item
 	}
 	c.byID[item.ID] = item
+	if item.Holders != "" {
+		c.partial[item] = struct{}{}
+	}
 	c.count++
 	c.bytes += item.Size()
 	c.policy.Added(item)
@@ -127,10 +132,21 @@ func (c *Cache) Invalidate(stale []model.ItemID) {
 	}
 }
 
+// Uncovered returns the ids of the partly replicated items that station does not report on.
+func (c *Cache) Uncovered(station model.StationNumber) (ids []model.ItemID) {
+	for item := range c.partial {
+		if !item.Holders.AreCoveredBy(station) {
+			ids = append(ids, item.ID)
+		}
+	}
+	slices.Sort(ids) // so that a seed decides the order of what follows
+	return ids
+}
+
 // Reset removes every item.
 func (c *Cache) Reset() {
 	c.items.Clear()
-	c.byID = map[model.ItemID]*Item{}
+	c.byID, c.partial = map[model.ItemID]*Item{}, map[*Item]struct{}{}
 	c.count, c.bytes = 0, 0
 	c.policy.Reset()
 }
@@ -140,6 +156,7 @@ func (c *Cache) Publish(view View) { c.view.Store(&view) }
 
 func (c *Cache) remove(item *Item, cause Cause) {
 	c.items.Delete(item.Key)
+	delete(c.partial, item)
 	switch {
 	case item.previous != nil:
 		item.previous.next = item.next

@@ -101,15 +101,20 @@ func encodeEntry(e *model.Entry) (w pack.Writer) {
 		w.Uint(uint64(e.Version))
 		w.Bool(e.Exists)
 		w.Text(e.Value)
+		if e.Holders != "" {
+			w.Text(string(e.Holders))
+		}
 	}
 	return w
 }
 
 func (f *File) decodeEntry(key, record []byte) error {
 	r := pack.NewReader(record)
-	f.entries = append(f.entries, model.Entry{
-		Key: string(key[1:]), ID: model.ItemID(r.Uint()), Version: model.Version(r.Uint()), Exists: r.Bool(), Value: r.Text(),
-	})
+	e := model.Entry{Key: string(key[1:]), ID: model.ItemID(r.Uint()), Version: model.Version(r.Uint()), Exists: r.Bool(), Value: r.Text()}
+	if len(r.Rest()) > 0 {
+		e.Holders = model.Holders(r.Text())
+	}
+	f.entries = append(f.entries, e)
 	return r.Err()
 }
 

@@ -61,7 +61,7 @@ func New(role Role, config Config) (*Client, error) {
 	if err != nil || base.Host == "" || base.RawQuery != "" || base.Scheme != "http" && base.Scheme != "https" {
 		return nil, fmt.Errorf("--%s: %.80q is not a URL like http://%s", role, config.URL, daemons[role].defaultAddr)
 	}
-	roots, err := loadRoots(config.CAFile)
+	roots, err := LoadRoots(config.CAFile)
 	if err != nil {
 		return nil, fmt.Errorf("--ca-file: %w", err)
 	}
@@ -87,7 +87,8 @@ func (c *Client) URL() string { return c.base.Redacted() }
 // Close drops the connections that are kept for reuse.
 func (c *Client) Close() { c.http.CloseIdleConnections() }
 
-func loadRoots(path string) (*x509.CertPool, error) {
+// LoadRoots reads the PEM certificates to trust. With no path it returns nil, which means the system's.
+func LoadRoots(path string) (*x509.CertPool, error) {
 	if path == "" {
 		return nil, nil
 	}

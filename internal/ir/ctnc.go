@@ -18,6 +18,9 @@ func (Ctnc) Name() string { return "ctnc" }
 // Code implements Scheme.
 func (Ctnc) Code() wire.SchemeCode { return 1 }
 
+// AllowsPartial implements Scheme.
+func (Ctnc) AllowsPartial() bool { return true }
+
 // Encode writes, for each set that is not empty, the step to its upper bound,
 // its size, and its ids as ascending steps.
 func (Ctnc) Encode(w Window) []byte {

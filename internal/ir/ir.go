@@ -17,6 +17,8 @@ const MaxUpdates = 1 << 18
 type Scheme interface {
 	Name() string
 	Code() wire.SchemeCode
+	// AllowsPartial reports whether a report may leave out the items that its station does not hold.
+	AllowsPartial() bool
 	// Encode describes the window.
 	Encode(w Window) []byte
 	// Decode says what report means for a cache at the snapshot, whose version

@@ -30,6 +30,9 @@ func (SN) Name() string { return "sn" }
 // Code implements Scheme.
 func (SN) Code() wire.SchemeCode { return 2 }
 
+// AllowsPartial implements Scheme. Serials are found by counting, so no update can be left out.
+func (SN) AllowsPartial() bool { return false }
+
 func (s SN) wrap(serial model.Serial) model.Serial { return serial % (s.MaxSerial + 1) }
 
 // Encode writes the numbering, the base serial (in an empty report, the next

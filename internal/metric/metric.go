@@ -77,10 +77,16 @@ func (e Emitter) emit(kind prometheus.ValueType, name, help string, value float6
 type Collector struct {
 	Prefix  string
 	Measure func(Emitter)
+	// Varies allows metrics that are not there at first.
+	Varies bool
 }
 
 // Describe implements prometheus.Collector.
-func (c *Collector) Describe(out chan<- *prometheus.Desc) { prometheus.DescribeByCollect(c, out) }
+func (c *Collector) Describe(out chan<- *prometheus.Desc) {
+	if !c.Varies {
+		prometheus.DescribeByCollect(c, out)
+	}
+}
 
 // Collect implements prometheus.Collector.
 func (c *Collector) Collect(out chan<- prometheus.Metric) { c.Measure(Emitter{c.Prefix, out}) }

@@ -74,7 +74,10 @@ type Entry struct {
 	Value   string
 	ID      ItemID
 	Version Version // of the write; if absent, since when it is known to be
+	Holders Holders
 	Exists  bool
+	// Elsewhere means that Value is missing, since only other stations hold it.
+	Elsewhere bool
 }
 
 // Fact is an entry together with the last snapshot that is known to hold it.

@@ -86,3 +86,19 @@ func (r *Reader) Err() error {
 	}
 	return nil
 }
+
+// List appends a count, and calls write for each item.
+func List[T any](w *Writer, items []T, write func(T)) {
+	w.Uint(uint64(len(items)))
+	for _, item := range items {
+		write(item)
+	}
+}
+
+// ReadList reads what List wrote, calling read for each item.
+func ReadList[T any](r *Reader, read func() T) (items []T) {
+	for n := r.Count(); n > 0 && !r.failed; n-- {
+		items = append(items, read())
+	}
+	return items
+}

@@ -25,7 +25,7 @@ var bugs = []bug{
 		right: "upper > at.Version {", wrong: "lower > at.Version {",
 	},
 	{
-		name: "SN counts one serial too many", file: "ir/sn.go", broken: check.OneSnapshot, test: "TestFaultSearch/sn",
+		name: "SN counts one serial too many", file: "ir/sn.go", broken: check.OneSnapshot, test: "TestFaultSearch/sn/embedded",
 		right: "updates = updates[seen:]", wrong: "updates = updates[min(int(seen)+1, len(updates)):]",
 	},
 	{
@@ -41,7 +41,7 @@ var bugs = []bug{
 		right: "commit.IDs = append(commit.IDs, old.ID)", wrong: "if old.Exists { commit.IDs = append(commit.IDs, old.ID) }",
 	},
 	{
-		name: "a rolled-back database passes for the same", file: "station/station.go", broken: check.OneSnapshot,
+		name: "a rolled-back database passes for the same", file: "station/echo.go", broken: check.OneSnapshot,
 		right: "known && lineage == question.Lineage:", wrong: "known && lineage.History == question.Lineage.History:",
 	},
 	{
@@ -51,6 +51,26 @@ var bugs = []bug{
 	{
 		name: "a snapshot is served before it is saved", file: "unit/report.go", broken: check.Monotonic,
 		right: "m.save(view)", wrong: "if m.View().Lineage != view.Lineage { m.save(view) }",
+	},
+	{
+		name: "figure 1.1: a report covers only its own period", file: "station/report.go", broken: check.OneSnapshot, test: "TestFigure11",
+		right: "part := m.window.latest(updates)", wrong: "part := m.window.latest(updates); if len(commits) == 0 { part.Periods = nil }",
+	},
+	{
+		name: "figure 1.1: a unit follows a station that is behind", file: "unit/report.go", broken: check.Monotonic, test: "TestFaultSearch/ctnc/peers",
+		right: "if next.Version > view.Version {", wrong: "if next.Version != view.Version {",
+	},
+	{
+		name: "figure 5.1: server lists are ignored", file: "unit/report.go", broken: check.OneSnapshot, test: "TestFigure51",
+		right: "m.cache.Invalidate(m.cache.Uncovered(report.Station))", wrong: "",
+	},
+	{
+		name: "a silent peer passes for a quiet one", file: "versioning/peer/contact.go", broken: check.Fresh, test: "TestFaultSearch/ctnc/peers",
+		right: "least = min(least, c.confirmed)", wrong: "",
+	},
+	{
+		name: "ctnc does not wait for every vtnc", file: "versioning/peer/decide.go", broken: check.OneSnapshot, test: "TestFaultSearch/ctnc/peers",
+		right: "ctnc := m.leastVtnc(m.members)", wrong: "ctnc := m.vtncs[m.self.id]",
 	},
 }
 
@@ -62,7 +82,7 @@ func TestPlantedBugsAreCaught(t *testing.T) {
 		t.Run(b.name, func(t *testing.T) {
 			test := b.test
 			if test == "" {
-				test = "TestFaultSearch/ctnc"
+				test = "TestFaultSearch/ctnc/embedded"
 			}
 			output, err := exec.CommandContext(t.Context(), "go", "test", "-vet=off", "-overlay", b.plant(t), "-run", test, ".").CombinedOutput()
 			if err == nil || !strings.Contains(string(output), string(b.broken)) {

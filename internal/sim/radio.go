@@ -7,7 +7,7 @@ import (
 	"cellcache/internal/model"
 )
 
-// Link is how a unit's radio treats datagrams, in both directions.
+// Link is how a unit's radio, or the backbone, treats datagrams, in both directions.
 type Link struct {
 	Delay time.Duration
 	// Jitter is the most that is added to Delay at random, which also reorders.
@@ -28,8 +28,7 @@ type Transit struct {
 }
 
 // carry takes a datagram across the link.
-func (w *World) carry(l *Link, uplink bool, from, to *host, payload []byte) {
-	deliver := func() { to.deliver(model.Datagram{Peer: from.address, Payload: payload}) }
+func (w *World) carry(l *Link, uplink bool, payload []byte, deliver func()) {
 	if l.Filter != nil && !l.Filter(Transit{uplink, payload, deliver}) {
 		return
 	}
@@ -63,7 +62,7 @@ func (u *Unit) MoveTo(stations ...*Station) {
 func (s *Station) transmit(d model.Datagram) {
 	for _, u := range s.cell {
 		if d.Peer.IsCell() || d.Peer == u.address {
-			s.world.carry(&u.Link, false, &s.host, &u.host, d.Payload)
+			s.world.carry(&u.Link, false, d.Payload, func() { u.deliver(model.Datagram{Peer: s.address, Payload: d.Payload}) })
 		}
 	}
 }
@@ -71,7 +70,7 @@ func (s *Station) transmit(d model.Datagram) {
 func (u *Unit) transmit(d model.Datagram) {
 	for _, s := range u.inRange {
 		if d.Peer == s.address {
-			u.world.carry(&u.Link, true, &u.host, &s.host, d.Payload)
+			u.world.carry(&u.Link, true, d.Payload, func() { s.deliver(model.Datagram{Peer: u.address, Payload: d.Payload}) })
 		}
 	}
 }

@@ -29,9 +29,10 @@ var (
 // scene is a scripted world. Its test fails if any read in it breaks a promise.
 type scene struct {
 	*World
-	t       *testing.T
-	config  station.Config
-	station *Station
+	t        *testing.T
+	config   station.Config
+	station  *Station
+	backbone *Backbone
 }
 
 func newScene(t *testing.T, scheme ir.Scheme) *scene {

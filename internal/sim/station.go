@@ -9,11 +9,13 @@ import (
 	"cellcache/internal/model"
 	"cellcache/internal/station"
 	"cellcache/internal/versioning"
+	"cellcache/internal/versioning/peer"
 )
 
 // Station is a simulated mss.
 type Station struct {
 	host
+	peering
 	// Config and Retain take effect at Start.
 	Config station.Config
 	Retain time.Duration
@@ -32,10 +34,25 @@ func (w *World) NewStation(config station.Config) *Station {
 	return s
 }
 
-// alone is the database of a station that has no others to wait for.
-type alone struct{ *versioning.Store }
+// database has no log if the station stands alone.
+type database struct {
+	*versioning.Store
+	log *peer.Machine
+}
 
-func (alone) CompleteAt(now model.Instant) model.Instant { return now }
+func (d database) CompleteAt(now model.Instant) model.Instant {
+	if d.log == nil {
+		return now
+	}
+	return min(now, d.log.CompleteAt())
+}
+
+func (d database) Seat() (model.StationNumber, model.Holders) {
+	if d.log == nil {
+		return 0, ""
+	}
+	return d.log.Number(), d.log.Holders()
+}
 
 // Start starts the process on what its disk holds.
 func (s *Station) Start() {
@@ -47,10 +64,14 @@ func (s *Station) Start() {
 	}
 	s.boot(s.store.Head().At)
 	s.nextPrune = s.now()
-	_, err = s.store.Apply(s.now(), []versioning.Record{{Version: s.store.Head().Version + 1, Epoch: model.EpochID(w.newID())}})
+	if s.backbone != nil {
+		err = s.startPeering()
+	} else {
+		_, err = s.store.Apply(s.now(), []versioning.Record{{Version: s.store.Head().Version + 1, Epoch: model.EpochID(w.newID())}})
+		w.lines[s.store.Head().Lineage] = w.line
+	}
 	w.fail(err)
-	w.lines[s.store.Head().Lineage] = w.line
-	s.machine, err = station.New(s.Config, alone{s.store}, w.newEnvelope(), s.now())
+	s.machine, err = station.New(s.Config, database{s.store, s.log}, w.newEnvelope(), s.now())
 	w.fail(err)
 	s.tick(nil)
 }
@@ -60,6 +81,9 @@ func (s *Station) Kill() { s.halt() }
 
 func (s *Station) tick(d *model.Datagram) {
 	now := s.now()
+	if s.machine.IsOutdated() {
+		s.world.fail(s.machine.Restart(s.world.newEnvelope(), now))
+	}
 	if d != nil {
 		s.machine.Receive(now, *d)
 	}
@@ -74,11 +98,17 @@ func (s *Station) tick(d *model.Datagram) {
 		s.transmit(d)
 	}
 	s.setTimer(out.Wake)
+	if s.backbone != nil {
+		s.runErrands(out)
+	}
 }
 
 // Write commits and acknowledges a transaction. It returns 0 if its condition
-// fails or the station cannot act.
+// fails or the station cannot act. On a peer it is Propose.
 func (s *Station) Write(txn versioning.Txn) model.Version {
+	if s.backbone != nil {
+		return s.Propose(txn, false)
+	}
 	if !s.IsAwake() {
 		return 0
 	}
@@ -113,7 +143,7 @@ func (s *Station) CopyDisk() Image { return Image{s.disk.Clone(), s.world.line, 
 func (s *Station) Backup() Image {
 	image := Image{kv.NewMemory(), s.world.line, s.Head().Version}
 	var backup bytes.Buffer
-	s.world.fail(s.store.Backup(&backup, func(versioning.Head) {}))
+	s.world.fail(s.store.Backup(&backup, func(versioning.Head) error { return nil }, nil))
 	_, err := versioning.Restore(image.disk, &backup, model.HistoryID(s.world.newID()))
 	s.world.fail(err)
 	return image
@@ -125,5 +155,7 @@ func (s *Station) ReplaceDisk(image Image) {
 	if s.disk = kv.NewMemory(); image.disk != nil {
 		s.disk = image.disk.Clone()
 	}
-	s.world.line = s.world.Checker.Fork(image.line, check.Version(image.version))
+	if s.backbone == nil { // else its peers keep the history
+		s.world.line = s.world.Checker.Fork(image.line, check.Version(image.version))
+	}
 }

@@ -5,10 +5,13 @@ import "time"
 // startStorm enables a random subset of the faults. With all of them at once
 // little would get through, and what needs several quiet steps would never happen.
 func (t *trial) startStorm() {
-	for _, fault := range []func(){
-		t.impairLink, t.impairLink, t.disconnect, t.sleepUnit, t.restartUnit, t.replayLater,
-		t.sleepStation, t.restartStation, t.replaceDatabase,
-	} {
+	faults := []func(){t.impairLink, t.impairLink, t.disconnect, t.sleepUnit, t.restartUnit, t.replayLater}
+	if t.backbone == nil {
+		faults = append(faults, t.sleepStation, t.restartStation, t.replaceDatabase)
+	} else {
+		t.startPeerStorm()
+	}
+	for _, fault := range faults {
 		if t.Chance(0.6) {
 			t.every(pick(t.World, 15.0, 50), fault)
 		}
@@ -110,7 +113,11 @@ func (s *Station) revive() {
 
 func (t *trial) calm() {
 	t.isCalm = true
+	if t.backbone != nil {
+		t.backbone.Link = Link{Delay: time.Millisecond}
+	}
 	for _, s := range t.stations {
+		s.IsCutOff, s.Lag = false, 0
 		s.revive()
 	}
 	for _, u := range t.units {

@@ -27,6 +27,26 @@ const (
 type Trial struct {
 	Seed   uint64
 	Scheme ir.Scheme
+	Log    Log
+}
+
+// Log is how a trial's stations keep the database.
+type Log string
+
+// The logs that can be simulated.
+const (
+	Embedded Log = "embedded"
+	Peers    Log = "peers"
+	// Partial is Peers with half of the keys partly replicated.
+	Partial Log = "partial"
+)
+
+// LogsFor returns those that scheme supports.
+func LogsFor(scheme ir.Scheme) []Log {
+	if scheme.AllowsPartial() {
+		return []Log{Embedded, Peers, Partial}
+	}
+	return []Log{Embedded, Peers}
 }
 
 // Outcome is the result of a Trial.
@@ -47,17 +67,29 @@ type trial struct {
 	isCalm   bool
 	outcome  Outcome
 	images   []Image
+
+	backbone *Backbone
+	// Peers acknowledge eagerly only where no disk is lost, since such a write is on just one.
+	losesDisks bool
+	copies     map[*Station]Image
+	// A lost disk is being made good, until repairedBy at least.
+	isRepairing bool
+	repairedBy  time.Duration
 }
 
 // Run runs the trial.
 func (t Trial) Run() Outcome {
 	run := &trial{World: NewWorld(t.Seed)}
-	run.build(t.Scheme)
+	run.build(t.Scheme, t.Log)
 	run.startWorkload()
 	run.startStorm()
 	run.Run(stormPeriods * run.period)
 	run.calm()
+	run.Run(run.repairedBy - run.Now())
 	mute := run.expectAnswers()
+	if run.backbone != nil {
+		run.backbone.Conclude()
+	}
 	run.outcome.Verdict, run.outcome.Err = run.Checker.Verdict(), errors.Join(run.Err(), mute)
 	return run.outcome
 }
@@ -71,28 +103,44 @@ func (t *trial) periods(counts ...int) time.Duration {
 
 func (t *trial) drift() float64 { return pick(t.World, 0, maxDrift, -maxDrift) }
 
-func (t *trial) build(scheme ir.Scheme) {
+func (t *trial) build(scheme ir.Scheme, log Log) {
 	w := t.World
 	if w.Chance(0.5) {
 		w.Key = &wire.Key{1}
 	}
 	t.period = pick(w, 100*time.Millisecond, 250*time.Millisecond, time.Second)
-	s := w.NewStation(station.Config{
-		Name: "station", Scheme: scheme, Period: t.period, Window: t.periods(1, 4, 15, 60),
-		Piggyback: pick(w, 0, 4, 64), Rate: pick[int64](w, 0, 0, 125_000),
-	})
-	s.Retain, s.Drift = pick(w, s.Config.Window, 2*s.Config.Window), t.drift()
-	s.Start()
-	t.stations = append(t.stations, s)
+	config := station.Config{
+		Scheme: scheme, Period: t.period, Window: t.periods(1, 4, 15, 60),
+		Piggyback: pick(w, 0, 4, 64), Rate: pick[int64](w, 0, 0, 125_000), Copies: pick(w, 1, 2),
+	}
+	count := pick(w, 2, 3, 3, 4)
+	if log == Embedded {
+		count = 1
+	}
+	for i := range count {
+		config.Name, config.Method = string(rune('a'+i)), pick(w, station.ServerLists, station.ServerLists, station.DropAtReport, station.NeverCache)
+		s := w.NewStation(config)
+		s.Retain, s.Drift = pick(w, config.Window, 2*config.Window), t.drift()
+		t.stations = append(t.stations, s)
+	}
+	if log != Embedded {
+		t.backbone, t.losesDisks, t.copies = w.NewBackbone(t.stations...), log == Peers && w.Chance(0.5), map[*Station]Image{}
+	}
+	if log == Partial {
+		t.backbone.Partial = []string{"local/"}
+	}
+	for _, s := range t.stations {
+		s.Start()
+	}
 	for range 2 + w.Random.IntN(2) {
 		u := w.NewUnit(UnitConfig{Limits: cache.Limits{Items: pick(w, 4, 20, 1000), Bytes: pick[int64](w, 4<<10, 1<<20)}, Durable: w.Chance(0.5)})
 		u.Drift = t.drift()
-		u.MoveTo(s)
+		u.MoveTo(t.anyStation())
 		u.Start()
 		t.units = append(t.units, u)
 	}
 	for i := range pick(w, 6, 30) {
-		t.keys = append(t.keys, fmt.Sprintf("prices/item-%d", i))
+		t.keys = append(t.keys, fmt.Sprint([]string{"prices/", "local/"}[i%2], i))
 	}
 }
 
@@ -110,13 +158,16 @@ func (t *trial) every(periods float64, do func()) {
 func (t *trial) expectAnswers() (err error) {
 	reads := make([]*Read, len(t.units))
 	for i, u := range t.units {
-		reads[i] = &Read{Keys: t.keys, Freshness: unit.Freshness{MaxAge: 0}, Timeout: calmPeriods*t.period + 10*time.Second}
+		reads[i] = &Read{Keys: t.keys, Freshness: unit.Freshness{MaxAge: 0}, Timeout: calmPeriods*t.period + 20*time.Second}
 		u.Read(reads[i])
 	}
 	for i, r := range reads {
 		if t.RunUntil(r.Timeout, func() bool { return r.IsOver }); r.Err != nil {
 			err = errors.Join(err, fmt.Errorf("unit %d did not recover: %w", i, r.Err))
 		}
+	}
+	if t.backbone != nil && !t.RunUntil(calmPeriods*t.period, t.backbone.IsInStep) {
+		err = errors.Join(err, fmt.Errorf("the stations did not get back in step: %+v", t.stations[0].Health()))
 	}
 	return err
 }

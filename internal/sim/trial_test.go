@@ -10,32 +10,37 @@ import (
 
 var (
 	firstSeed = flag.Uint64("first-seed", 1, "first seed of the fault search")
-	seeds     = flag.Uint64("seeds", 150, "seeds of the fault search, for each scheme")
+	seeds     = flag.Uint64("seeds", 80, "seeds of the fault search, for each scheme and log")
 )
 
 func TestFaultSearch(t *testing.T) {
 	for _, name := range ir.Names() {
-		t.Run(name, func(t *testing.T) {
-			scheme, _ := ir.ByName(name)
-			var total Outcome
-			for seed := *firstSeed; seed < *firstSeed+*seeds; seed++ {
-				outcome := Trial{Seed: seed, Scheme: scheme}.Run()
-				if outcome.Violations > 0 || outcome.Err != nil {
-					t.Fatalf("%v %v\nreplay: go test ./internal/sim -run TestFaultSearch/%s -first-seed %d -seeds 1", outcome.Examples, outcome.Err, name, seed)
-				}
-				total.Reads, total.Hits, total.Timeouts = total.Reads+outcome.Reads, total.Hits+outcome.Hits, total.Timeouts+outcome.Timeouts
-			}
-			t.Logf("%d reads judged, %d of them hits; %d timed out", total.Reads, total.Hits, total.Timeouts)
-			if *seeds >= 20 && (total.Hits == 0 || total.Hits == total.Reads || total.Timeouts == 0) {
-				t.Error("the search should see hits, misses and timeouts")
-			}
-		})
+		scheme, _ := ir.ByName(name)
+		for _, log := range LogsFor(scheme) {
+			t.Run(name+"/"+string(log), func(t *testing.T) { search(t, scheme, log) })
+		}
+	}
+}
+
+func search(t *testing.T, scheme ir.Scheme, log Log) {
+	t.Parallel()
+	var total Outcome
+	for seed := *firstSeed; seed < *firstSeed+*seeds; seed++ {
+		outcome := Trial{Seed: seed, Scheme: scheme, Log: log}.Run()
+		if outcome.Violations > 0 || outcome.Err != nil {
+			t.Fatalf("%v %v\nreplay: go test ./internal/sim -run %s -first-seed %d -seeds 1", outcome.Examples, outcome.Err, t.Name(), seed)
+		}
+		total.Reads, total.Hits, total.Timeouts = total.Reads+outcome.Reads, total.Hits+outcome.Hits, total.Timeouts+outcome.Timeouts
+	}
+	t.Logf("%d reads judged, %d of them hits; %d timed out", total.Reads, total.Hits, total.Timeouts)
+	if *seeds >= 20 && (total.Hits == 0 || total.Hits == total.Reads || total.Timeouts == 0) {
+		t.Error("the search should see hits, misses and timeouts")
 	}
 }
 
 func TestSeedDecidesAll(t *testing.T) {
 	for seed := range uint64(10) {
-		trial := Trial{Seed: seed, Scheme: ir.Ctnc{}}
+		trial := Trial{Seed: seed, Scheme: ir.Ctnc{}, Log: LogsFor(ir.Ctnc{})[seed%3]}
 		if first, second := trial.Run(), trial.Run(); !reflect.DeepEqual(first, second) {
 			t.Fatalf("seed %d gave %+v and then %+v", seed, first, second)
 		}

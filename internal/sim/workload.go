@@ -48,7 +48,17 @@ func (t *trial) write() {
 			txn.Put[key] = t.newValue()
 		}
 	}
-	pick(t.World, t.stations...).Write(txn)
+	s := t.anyStation()
+	if t.Chance(0.3) && s.IsAwake() && s.Head().Version != 0 {
+		if fact, err := s.store.Read(s.Head(), s.Head().Version, keys[0]); err == nil && fact.Exists {
+			txn.If = map[string]model.Version{keys[0]: fact.Version}
+		}
+	}
+	if t.backbone != nil {
+		s.Propose(txn, !t.losesDisks)
+	} else {
+		s.Write(txn)
+	}
 }
 
 func (t *trial) writeBulk() {
@@ -56,7 +66,7 @@ func (t *trial) writeBulk() {
 	for i := range bulkKeys {
 		txn.Put[fmt.Sprint("bulk/", i)] = ""
 	}
-	pick(t.World, t.stations...).Write(txn)
+	t.anyStation().Write(txn)
 }
 
 func (t *trial) read(u *Unit) {
@@ -65,7 +75,7 @@ func (t *trial) read(u *Unit) {
 	}
 	freshness := unit.Freshness{MaxAge: pick(t.World, unit.DefaultAge, unit.DefaultAge, model.Forever, model.Forever, 0, t.period/2, 10*t.period)}
 	if t.Chance(0.1) {
-		freshness.MinVersion = pick(t.World, t.stations...).Head().Version
+		freshness.MinVersion = t.anyStation().Head().Version
 	}
 	u.Read(&Read{Keys: t.someKeys(), Freshness: freshness, Timeout: t.periods(2, 10, 40), Then: t.count})
 }

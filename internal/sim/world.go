@@ -49,7 +49,7 @@ func (w *World) Run(d time.Duration) { w.RunUntil(d, func() bool { return false 
 
 // RunUntil lets time pass until done, but for limit at most. It reports whether done came true.
 func (w *World) RunUntil(limit time.Duration, done func() bool) bool {
-	end := w.now + limit
+	end := w.now + max(0, limit)
 	for !done() {
 		if len(w.agenda) == 0 || w.agenda[0].at > end {
 			w.now = end

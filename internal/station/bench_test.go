@@ -34,6 +34,7 @@ type benchDisk struct {
 }
 
 func (d *benchDisk) Head() versioning.Head                      { return d.head }
+func (*benchDisk) Seat() (model.StationNumber, model.Holders)   { return 0, "" }
 func (d *benchDisk) CompleteAt(now model.Instant) model.Instant { return d.log.CompleteAt(now) }
 
 func (d *benchDisk) must(err error) {

@@ -75,6 +75,14 @@ func (d *demand) rank(now model.Instant, keys []string) []string {
 	})
 }
 
+// of returns key's score, and when it was last asked for.
+func (d *demand) of(now model.Instant, key string) (score float64, asked model.Instant) {
+	if p, known := d.keys.Peek(wire.HashKey(key)); known {
+		return d.score(now, p), p.scored
+	}
+	return 0, model.LongAgo
+}
+
 // spend charges for one piggyback of a ranked key, and says whether to poll.
 func (d *demand) spend(key string) (poll bool) {
 	p, _ := d.keys.Peek(wire.HashKey(key))

@@ -3,7 +3,6 @@ package station
 import (
 	"cellcache/internal/model"
 	"cellcache/internal/versioning"
-	"cellcache/internal/wire"
 )
 
 // maxPiggybackBytes bounds what one report sends unasked.
@@ -30,11 +29,11 @@ func (m *Machine) piggyback(now model.Instant, head versioning.Head, commits []v
 	for _, key := range ranked[:min(len(ranked), m.config.Piggyback)] {
 		fact, err := m.db.Read(head, head.Version, key)
 		if err != nil {
-			m.err = err
+			m.out.Err = err
 			continue
 		}
-		item := wire.Item{Fact: fact}
-		if item.Size(head.Version) > budget {
+		item := m.itemOf(fact)
+		if fact.Elsewhere || item.Uncached || item.Size(head.Version) > budget {
 			continue
 		}
 		budget -= item.Size(head.Version)

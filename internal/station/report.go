@@ -13,12 +13,12 @@ func (m *Machine) report(now model.Instant) {
 	head, stamp := m.dated(now, wire.FloorMillis)
 	commits, err := m.advanceWindow(now, head)
 	if err != nil {
-		m.err = err
+		m.out.Err = err
 		return
 	}
 	report := wire.Report{
 		Lineage: head.Lineage, Ctnc: head.Version, Stamp: stamp, Scheme: m.config.Scheme.Code(),
-		DataFollows: m.piggyback(now, head, commits),
+		DataFollows: m.piggyback(now, head, commits), Station: m.reportsAs(),
 	}
 	encode := func(updates int) []byte {
 		part := m.window.latest(updates)

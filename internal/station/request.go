@@ -26,7 +26,7 @@ type heldRequest struct {
 
 func (m *Machine) request(now model.Instant, peer model.Address, r *wire.Request) {
 	m.stats.RequestedKeys += uint64(len(r.Keys))
-	switch head := m.db.Head(); {
+	switch head := m.head; {
 	case r.At < head.Oldest:
 		m.stats.Aborts++
 		m.sendControl(peer, &wire.Abort{Lineage: head.Lineage, Oldest: head.Oldest})
@@ -54,7 +54,7 @@ func (m *Machine) releaseHeld(now model.Instant) {
 	if len(m.held) == 0 {
 		return
 	}
-	ctnc := m.db.Head().Version
+	ctnc := m.head.Version
 	m.held = slices.DeleteFunc(m.held, func(r heldRequest) bool {
 		if r.At <= ctnc {
 			m.enqueue(now, r.Request)
@@ -73,7 +73,7 @@ func (m *Machine) nextReply(now model.Instant) []byte {
 	if !m.canReply() {
 		return nil
 	}
-	head := m.db.Head()
+	head := m.head
 	batch := m.newBatch(head)
 	for ; m.canReply(); m.asks.pop() {
 		k := m.asks.ready[0]
@@ -84,11 +84,14 @@ func (m *Machine) nextReply(now model.Instant) []byte {
 		fact, err := m.db.Read(head, k.at, k.key)
 		if err != nil {
 			if !errors.Is(err, versioning.ErrPruned) { // the asker's retry gets an Abort
-				m.err = err
+				m.out.Err = err
 			}
 			continue
 		}
-		if item := (wire.Item{Fact: fact}); batch.isTooLarge(item) {
+		if fact.Elsewhere && !m.completeFact(now, k, &fact) {
+			continue
+		}
+		if item := m.itemOf(fact); batch.isTooLarge(item) {
 			m.transferItem(TrafficData, head, item)
 		} else if !batch.add(item) {
 			break

@@ -23,6 +23,9 @@ type Database interface {
 	CompleteAt(now model.Instant) model.Instant
 	Read(head versioning.Head, at model.Version, key string) (model.Fact, error)
 	Commits(head versioning.Head, after model.Version) ([]versioning.Commit, error)
+	// Seat returns the station's number and those of all members; zeros if it has no peers.
+	Seat() (self model.StationNumber, members model.Holders)
+	Partial(from string, limit int) (entries []model.Entry, next string, err error)
 }
 
 // Config is a station's settings.
@@ -37,6 +40,10 @@ type Config struct {
 	Piggyback int
 	// Rate paces the downlink, in IP bytes a second; 0 does not.
 	Rate int64
+	// Method is how units are to cache partly replicated items, and Copies how
+	// many stations must hold each.
+	Method Method
+	Copies int
 }
 
 // MinPeriod is the shortest time between reports.
@@ -61,6 +68,10 @@ func (c Config) Check() error {
 type Output struct {
 	Send []model.Datagram
 	Wake model.Instant
+	// Forward asks the driver to get these values from their holders, and to Supply them.
+	Forward []Forward
+	// Moves are changes of server lists for the driver to propose.
+	Moves []versioning.Move
 	// Err is a failure to read the database. The machine carries on without
 	// that answer or report.
 	Err error
@@ -72,6 +83,11 @@ type Machine struct {
 	db       Database
 	envelope *wire.Envelope
 	started  model.Instant
+	// generation is that of the contents that this session speaks for.
+	generation versioning.Generation
+	// head and complete are as of the call in progress.
+	head     versioning.Head
+	complete model.Instant
 
 	window     window
 	nextReport model.Instant
@@ -80,7 +96,9 @@ type Machine struct {
 	held       held
 	downlink   downlink
 	stats      Stats
-	err        error
+	forwarding forwarding
+	placing    placing
+	out        Output
 }
 
 // New returns a station that reports at its first Tick.
@@ -88,19 +106,41 @@ func New(config Config, db Database, envelope *wire.Envelope, now model.Instant)
 	if err := config.Check(); err != nil {
 		return nil, err
 	}
-	m := &Machine{
-		config: config, db: db, envelope: envelope, started: now, nextReport: now,
-		demand: newDemand(config.Period), asks: newAsks(),
+	m := &Machine{config: config, db: db}
+	return m, m.Restart(envelope, now)
+}
+
+// IsOutdated reports whether the database's contents have been replaced. The
+// machine is then silent until Restart, since units trust a session to speak
+// for one history.
+func (m *Machine) IsOutdated() bool {
+	head := m.db.Head()
+	return head.Version != 0 && head.Generation != m.generation
+}
+
+// Restart begins a new session, and keeps only the counts.
+func (m *Machine) Restart(envelope *wire.Envelope, now model.Instant) error {
+	*m = Machine{
+		config: m.config, db: m.db, stats: m.stats, envelope: envelope, started: now, nextReport: now, head: m.db.Head(),
+		demand: newDemand(m.config.Period), asks: newAsks(), forwarding: newForwarding(), placing: newPlacing(),
 	}
-	m.downlink.pacer = pacer{rate: config.Rate, free: now}
-	return m, m.loadWindow()
+	m.generation = m.head.Generation
+	m.downlink.pacer = pacer{rate: m.config.Rate, free: now}
+	return m.loadWindow()
+}
+
+// look reads the head, and reports whether there is anything to serve.
+func (m *Machine) look(now model.Instant) bool {
+	m.complete = m.db.CompleteAt(now) // before the head is read, as CompleteAt demands
+	m.head = m.db.Head()
+	return m.head.Version != 0 && m.head.Generation == m.generation
 }
 
 // Receive takes a datagram from the uplink. It does not keep the payload.
 func (m *Machine) Receive(now model.Instant, d model.Datagram) {
 	m.stats.ReceivedBytes += uint64(len(d.Payload))
 	from, message, err := m.envelope.Unwrap(d.Payload)
-	if err == nil && addressee(message) != m.envelope.Session() {
+	if err == nil && (addressee(message) != m.envelope.Session() || !m.look(now)) {
 		err = wire.Misdirected
 	}
 	if err != nil {
@@ -139,46 +179,23 @@ func addressee(message wire.Message) wire.SessionID {
 
 // Tick does what is due.
 func (m *Machine) Tick(now model.Instant) Output {
+	if !m.look(now) {
+		return Output{Wake: now.Add(m.config.Period)}
+	}
 	if now >= m.nextReport {
 		m.report(now)
+		m.sweep(now)
 		if m.nextReport = m.nextReport.Add(m.config.Period); m.nextReport <= now {
 			m.nextReport = now.Add(m.config.Period)
 		}
 	}
 	m.releaseHeld(now)
 	m.asks.undefer(now)
-	out := Output{Send: m.drain(now), Wake: min(m.nextReport, m.asks.nextDeferred())}
+	send := m.drain(now)
+	out := m.out
+	m.out, out.Send, out.Wake = Output{}, send, min(m.nextReport, m.asks.nextDeferred())
 	if m.hasMoreToSend() {
 		out.Wake = min(out.Wake, max(now, m.downlink.pacer.free))
 	}
-	out.Err, m.err = m.err, nil
 	return out
-}
-
-// dated returns the head, and a stamp that vouches for it. round is how the
-// time of sending becomes milliseconds.
-func (m *Machine) dated(now model.Instant, round func(time.Duration) wire.Millis) (versioning.Head, wire.Stamp) {
-	complete := m.db.CompleteAt(now) // before the head is read, as CompleteAt demands
-	stamp := wire.Stamp{Sent: round(now.Sub(m.started))}
-	stamp.Lag = wire.CeilMillis(m.started.Add(stamp.Sent.Duration()).Sub(complete))
-	return m.db.Head(), stamp
-}
-
-func (m *Machine) echo(now model.Instant, peer model.Address, asker wire.SessionID, question wire.Question) {
-	head, stamp := m.dated(now, wire.CeilMillis)
-	echo := &wire.Echo{
-		To: asker, Question: question, Head: head.Snapshot, Stamp: stamp,
-		Station: wire.Profile{
-			Name: m.config.Name, Scheme: m.config.Scheme.Code(),
-			Period: wire.CeilMillis(m.config.Period), Rate: uint64(m.config.Rate),
-		},
-	}
-	lineage, known := head.LineageAt(question.Version)
-	switch {
-	case known && lineage == question.Lineage:
-		echo.Relation = wire.Continues
-	case question.Lineage.History == head.Lineage.History && question.Version > head.Version:
-		echo.Relation = wire.Behind
-	}
-	m.sendControl(peer, echo)
 }

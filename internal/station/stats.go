@@ -31,6 +31,7 @@ type Stats struct {
 	// Every requested key is in the end replied, coalesced, shed, or part of an
 	// aborted or expired request.
 	RequestedKeys, Replied, Coalesced, Shed uint64
+	Forwarded, TakenUp, GivenUp             uint64 // the last two as proposed
 	Aborts, Piggybacked                     uint64
 
 	// These are as of now.

@@ -19,10 +19,15 @@ type window struct {
 	updates int
 }
 
-func (w *window) add(commits []versioning.Commit, closed model.Instant) {
+func (w *window) add(commits []versioning.Commit, closed model.Instant, station model.StationNumber) {
 	var period ir.Period
 	for _, commit := range commits {
-		period.To, period.Updates = commit.Version, append(period.Updates, commit.IDs...)
+		period.To = commit.Version
+		for _, id := range commit.IDs {
+			if commit.Holders[id].AreCoveredBy(station) {
+				period.Updates = append(period.Updates, id)
+			}
+		}
 	}
 	if len(period.Updates) > 0 {
 		w.periods, w.closed = append(w.periods, period), append(w.closed, closed)
@@ -58,19 +63,23 @@ func (w *window) latest(limit int) ir.Window {
 // loadWindow reads what the store still has, so that units keep their caches
 // across a restart of the station.
 func (m *Machine) loadWindow() error {
-	head := m.db.Head()
+	head := m.head
 	commits, err := m.db.Commits(head, head.Oldest)
+	m.window = window{from: head.Oldest, end: head.Snapshot}
 	if err != nil {
+		m.window.from = head.Version
+		if errors.Is(err, versioning.ErrPruned) {
+			return nil
+		}
 		return err
 	}
-	m.window = window{from: head.Oldest, end: head.Snapshot}
 	for len(commits) > 0 {
 		closed := commits[0].At.Add(m.config.Period)
 		n := 1
 		for n < len(commits) && commits[n].At < closed {
 			n++
 		}
-		m.window.add(commits[:n], closed)
+		m.window.add(commits[:n], closed, m.reportsAs())
 		commits = commits[n:]
 	}
 	return nil
@@ -86,7 +95,7 @@ func (m *Machine) advanceWindow(now model.Instant, head versioning.Head) ([]vers
 		return nil, err
 	}
 	m.window.end = head.Snapshot
-	m.window.add(commits, now)
+	m.window.add(commits, now, m.reportsAs())
 	m.window.trim(now.Add(-m.config.Window))
 	return commits, nil
 }

@@ -27,15 +27,22 @@ func (s *Station) Handler(metrics *prometheus.Registry) http.Handler {
 	routes["/v1/status"] = httpd.Methods{http.MethodGet: func(w http.ResponseWriter, _ *http.Request) error {
 		return httpd.WriteJSON(w, s.Status())
 	}}
+	routes["/v1/peers/remove"] = httpd.Methods{http.MethodPost: s.guarded(s.removePeers)}
+	if s.db.peers != nil {
+		s.db.peers.Routes(routes)
+	}
 	return routes
 }
 
 var errStopping = httpd.WithStatus(http.StatusServiceUnavailable, versioning.ErrClosed)
 
-// serving returns errStopping once Close has begun.
+// serving says why the station cannot answer reads, if it cannot.
 func (s *Station) serving() error {
 	if s.closed.Load() {
 		return errStopping
+	}
+	if s.db.Head().Version == 0 {
+		return httpd.WithStatus(http.StatusServiceUnavailable, errors.New("the station has no data yet: "+s.db.health().Problem))
 	}
 	return nil
 }

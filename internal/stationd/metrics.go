@@ -2,7 +2,6 @@ package stationd
 
 import (
 	"os"
-	"path/filepath"
 
 	"github.com/prometheus/client_golang/prometheus"
 
@@ -13,9 +12,9 @@ import (
 )
 
 type writeTally struct {
-	results                   *prometheus.CounterVec
-	duration                  prometheus.Histogram
-	unauthorized, storeErrors prometheus.Counter
+	results                                   *prometheus.CounterVec
+	duration                                  prometheus.Histogram
+	unauthorized, storeErrors, failedForwards prometheus.Counter
 }
 
 func newWriteTally() writeTally {
@@ -24,8 +23,9 @@ func newWriteTally() writeTally {
 		duration: prometheus.NewHistogram(prometheus.HistogramOpts{
 			Name: "mss_write_duration_seconds", Help: "Time to make a transaction durable.", Buckets: metric.LatencyBuckets,
 		}),
-		unauthorized: prometheus.NewCounter(prometheus.CounterOpts{Name: "mss_unauthorized_total", Help: "HTTP requests refused for want of the token."}),
-		storeErrors:  prometheus.NewCounter(prometheus.CounterOpts{Name: "mss_store_errors_total", Help: "Failures to read or write the database."}),
+		unauthorized:   prometheus.NewCounter(prometheus.CounterOpts{Name: "mss_unauthorized_total", Help: "HTTP requests refused for want of the token."}),
+		storeErrors:    prometheus.NewCounter(prometheus.CounterOpts{Name: "mss_store_errors_total", Help: "Failures to read or write the database."}),
+		failedForwards: prometheus.NewCounter(prometheus.CounterOpts{Name: "mss_failed_forwards_total", Help: "Values that no holder supplied."}),
 	}
 	for _, result := range writeResults {
 		t.results.WithLabelValues(result)
@@ -35,8 +35,8 @@ func newWriteTally() writeTally {
 
 func (s *Station) collectors() []prometheus.Collector {
 	return []prometheus.Collector{
-		s.writes.results, s.writes.duration, s.writes.unauthorized, s.writes.storeErrors,
-		&metric.Collector{Prefix: "mss_", Measure: s.measureDatabase},
+		s.writes.results, s.writes.duration, s.writes.unauthorized, s.writes.storeErrors, s.writes.failedForwards,
+		&metric.Collector{Prefix: "mss_", Measure: s.measureDatabase, Varies: true},
 		&metric.Collector{Prefix: "mss_", Measure: s.measureAir},
 	}
 }
@@ -48,10 +48,16 @@ func (s *Station) measureDatabase(m metric.Emitter) {
 	m.Age("ctnc_lag_seconds", "The station's snapshot holds every write acknowledged longer ago, anywhere. +Inf if unknown.", s.ageOf(complete))
 	m.Gauge("items", "Items in the database.", float64(head.Items))
 	var size int64
-	if info, err := os.Stat(filepath.Join(s.config.DataDir, storeFileName)); err == nil {
+	if info, err := os.Stat(s.db.path); err == nil {
 		size = info.Size()
 	}
 	m.Gauge("store_bytes", "Size of the database file.", float64(size))
+	health := s.db.health()
+	m.Gauge("undecided_writes", "Durable transactions that wait for ctnc to pass them.", float64(health.Undecided))
+	for _, p := range health.Partners {
+		m.Flag("peer_up", "Whether a peer, or etcd, is in touch and shares the database.", p.Up, "peer", p.Name)
+		m.Gauge("peer_silence_seconds", "Time since a peer, or etcd, was last heard.", p.Silence.Seconds(), "peer", p.Name)
+	}
 }
 
 func (s *Station) measureAir(m metric.Emitter) {
@@ -71,6 +77,9 @@ func (s *Station) measureAir(m metric.Emitter) {
 	m.Counter("aborted_requests_total", "Requests for a snapshot that is no longer kept.", stats.Aborts)
 	m.Counter("shed_total", "Keys, requests and answers dropped at a full queue.", stats.Shed)
 	m.Counter("piggybacked_items_total", "Changed items sent unasked.", stats.Piggybacked)
+	m.Counter("forwarded_keys_total", "Requested values that had to be fetched from a peer.", stats.Forwarded)
+	m.Counter("moves_total", "Changes of server lists that were proposed.", stats.TakenUp, "kind", "take_up")
+	m.Counter("moves_total", "Changes of server lists that were proposed.", stats.GivenUp, "kind", "give_up")
 	m.Gauge("queued_keys", "Keys that wait for the downlink.", float64(stats.Queued))
 	m.Gauge("held_requests", "Requests for a snapshot that the station has yet to reach.", float64(stats.Held))
 	m.Gauge("demanded_keys", "Keys whose demand is being tracked.", float64(stats.Demanded))

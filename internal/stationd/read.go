@@ -39,9 +39,12 @@ func (s *Station) read(r *http.Request, keys []string, freshness httpd.Freshness
 	for _, key := range keys {
 		fact, err := s.db.Read(head, head.Version, key)
 		if err != nil && s.serving() != nil {
-			return httpd.Answer{}, errStopping
+			return httpd.Answer{}, s.serving()
 		} else if err != nil {
 			s.storeFailed("cannot read the database", err)
+			return httpd.Answer{}, err
+		}
+		if fact.Value, err = s.valueOf(r.Context(), fact.Entry, head.Version); err != nil {
 			return httpd.Answer{}, err
 		}
 		if size += len(key) + len(fact.Value); size > model.MaxReadBytes {
@@ -65,7 +68,7 @@ func (s *Station) awaitHead(ctx context.Context, freshness httpd.Freshness) (ver
 	for started := s.clock.Now(); ; {
 		changed := s.db.Changed()
 		head, complete := s.head()
-		if head.Version >= freshness.MinVersion && started.Sub(complete) <= maxAge {
+		if head.Version >= max(1, freshness.MinVersion) && started.Sub(complete) <= maxAge {
 			return head, complete, nil
 		}
 		if err := s.serving(); err != nil {
@@ -78,6 +81,9 @@ func (s *Station) awaitHead(ctx context.Context, freshness httpd.Freshness) (ver
 			awaited := fmt.Sprintf("a snapshot fresher than %v", maxAge)
 			if head.Version < freshness.MinVersion {
 				awaited = fmt.Sprintf("version %d (min_version; the station has %d)", freshness.MinVersion, head.Version)
+			}
+			if problem := s.db.health().Problem; problem != "" {
+				awaited += " (" + problem + ")"
 			}
 			return head, complete, fmt.Errorf("gave up waiting for %s: %w", awaited, ctx.Err())
 		}

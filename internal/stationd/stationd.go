@@ -8,7 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
-	"path/filepath"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -21,20 +20,13 @@ import (
 	"cellcache/internal/model"
 	"cellcache/internal/station"
 	"cellcache/internal/transport"
-	"cellcache/internal/versioning"
 	"cellcache/internal/wire"
-)
-
-const (
-	storeFileName = "station.db"
-	// minRetain gives a slow read time to finish at the snapshot that it pinned.
-	minRetain  = 5 * time.Second
-	pruneEvery = time.Second
 )
 
 // Config is a station's settings. Zero values are defaults, except in station.Config and DataDir.
 type Config struct {
 	station.Config
+	Replication
 	DataDir      string
 	Group, Iface string
 	Uplink       netip.AddrPort
@@ -51,14 +43,16 @@ type Config struct {
 
 // Station is a running station.
 type Station struct {
-	config Config
-	log    *zap.Logger
-	clock  *clock.Clock
-	alarm  *clock.Alarm
-	conn   *transport.Conn
-	file   *kv.File
-	db     database
-	writes writeTally
+	config  Config
+	log     *zap.Logger
+	clock   *clock.Clock
+	alarm   *clock.Alarm
+	conn    *transport.Conn
+	file    *kv.File
+	db      database
+	key     *wire.Key
+	writes  writeTally
+	errands errands
 
 	stop    context.CancelFunc
 	workers sync.WaitGroup
@@ -70,14 +64,6 @@ type Station struct {
 	sending sync.Mutex
 }
 
-// database is a log and its store, as the machine wants them.
-type database struct {
-	*versioning.Store
-	log versioning.Log
-}
-
-func (d database) CompleteAt(now model.Instant) model.Instant { return d.log.CompleteAt(now) }
-
 // Open starts a station.
 func Open(config Config) (*Station, error) {
 	config.Retain = cmp.Or(config.Retain, max(2*config.Window, minRetain))
@@ -88,18 +74,19 @@ func Open(config Config) (*Station, error) {
 	var ctx context.Context
 	ctx, s.stop = context.WithCancel(context.Background())
 	s.alarm = s.clock.NewAlarm(func() { s.step(nil) })
-	s.workers.Go(func() { s.conn.Serve(s.step) })
+	s.startErrands(ctx)
+	s.workers.Go(func() { s.conn.Serve(s.receive) })
 	s.workers.Go(func() { s.followStore(ctx) })
 	s.workers.Go(func() { s.prune(ctx) })
 	head := s.db.Head()
-	s.log.Info("station open", zap.String("scheme", config.Scheme.Name()), zap.Stringer("uplink", s.conn.LocalAddr()),
+	s.log.Info("station open", zap.String("scheme", config.Scheme.Name()), zap.String("log", s.db.kind), zap.Stringer("uplink", s.conn.LocalAddr()),
 		zap.Stringer("history", head.Lineage.History), zap.Stringer("snapshot", head.Version), zap.Uint64("items", head.Items))
 	return s, nil
 }
 
 // open touches the disk last, so that a wrong call leaves nothing behind.
 func (s *Station) open() error {
-	if err := s.config.Check(); err != nil {
+	if err := cmp.Or(s.config.Check(), s.config.checkReplication()); err != nil {
 		return err
 	}
 	if s.config.DataDir == "" {
@@ -125,11 +112,10 @@ func (s *Station) openCell() (*wire.Envelope, error) {
 	if err != nil {
 		return nil, err
 	}
-	key, err := config.Key(cells)
-	if err != nil {
+	if s.key, err = config.Key(cells); err != nil {
 		return nil, err
 	}
-	envelope, err := link.NewSession(key, config.DatagramBytes)
+	envelope, err := link.NewSession(s.key, config.DatagramBytes)
 	if err != nil {
 		return nil, err
 	}
@@ -138,33 +124,27 @@ func (s *Station) openCell() (*wire.Envelope, error) {
 	return envelope, err
 }
 
-func (s *Station) openDatabase() (err error) {
-	if s.file, err = kv.Open(filepath.Join(s.config.DataDir, storeFileName)); err == nil {
-		s.db.Store, err = versioning.OpenStore(s.file, versioning.RandomID[model.HistoryID]())
-	}
-	if errors.Is(err, kv.ErrDamaged) {
-		return fmt.Errorf("%w; it was left as it is: move it aside and use 'cellcache restore'", err)
-	} else if err != nil {
-		return err
-	}
-	s.clock = clock.New(s.db.Head().At)
-	log, err := versioning.OpenEmbedded(s.db.Store, s.clock.Now)
-	if err == nil {
-		s.db.log = log
-	}
-	return err
+func (s *Station) receive(batch []model.Datagram) {
+	s.step(func(now model.Instant) {
+		for _, datagram := range batch {
+			s.machine.Receive(now, datagram)
+		}
+	})
 }
 
-// step gives the machine what has arrived, ticks it and carries out the result.
-func (s *Station) step(received []model.Datagram) {
+// step lets act, if not nil, at the machine, then ticks it and carries out the result.
+func (s *Station) step(act func(now model.Instant)) {
 	s.mu.Lock()
 	if s.closed.Load() {
 		s.mu.Unlock()
 		return
 	}
 	now := s.clock.Now()
-	for _, datagram := range received {
-		s.machine.Receive(now, datagram)
+	if s.machine.IsOutdated() {
+		s.beginSession(now)
+	}
+	if act != nil {
+		act(now)
 	}
 	out := s.machine.Tick(now)
 	s.sending.Lock()
@@ -173,8 +153,19 @@ func (s *Station) step(received []model.Datagram) {
 	s.sending.Unlock()
 
 	s.alarm.Set(out.Wake)
+	s.errands.take(out)
 	if out.Err != nil {
 		s.storeFailed("cannot read the database", out.Err)
+	}
+}
+
+func (s *Station) beginSession(now model.Instant) {
+	envelope, err := link.NewSession(s.key, s.config.DatagramBytes)
+	if err == nil {
+		err = s.machine.Restart(envelope, now)
+	}
+	if err != nil {
+		s.storeFailed("cannot read the database", err)
 	}
 }
 
@@ -188,30 +179,6 @@ func (s *Station) followStore(ctx context.Context) {
 		case <-ctx.Done():
 		}
 	}
-}
-
-func (s *Station) prune(ctx context.Context) {
-	ticker := time.NewTicker(pruneEvery)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ticker.C:
-		case <-ctx.Done():
-			return
-		}
-		for more := true; more && ctx.Err() == nil; {
-			var err error
-			if more, err = s.db.Prune(s.clock.Now().Add(-s.config.Retain)); err != nil {
-				s.storeFailed("cannot prune old versions", err)
-				break
-			}
-		}
-	}
-}
-
-func (s *Station) storeFailed(what string, err error) {
-	s.writes.storeErrors.Inc()
-	s.log.Error(what, zap.Error(err))
 }
 
 // Close finishes the writes that are queued and releases everything.

@@ -20,12 +20,30 @@ type Status struct {
 	WindowMs int64         `json:"window_ms"`
 	Uplink   string        `json:"uplink"`
 	Cell     link.Status   `json:"cell"`
+	// Log is embedded, peers or etcd. Problem says what holds it up.
+	Log     string       `json:"log"`
+	Problem string       `json:"problem,omitempty"`
+	Peers   []PeerStatus `json:"peers,omitempty"`
+}
+
+// PeerStatus is another station, or the etcd cluster.
+type PeerStatus struct {
+	ID       string `json:"id"`
+	Up       bool   `json:"up"`
+	SilentMs int64  `json:"silent_ms"`
+	Problem  string `json:"problem,omitempty"`
 }
 
 // Status describes the station.
 func (s *Station) Status() Status {
 	head, complete := s.head()
+	health := s.db.health()
+	var peers []PeerStatus
+	for _, p := range health.Partners {
+		peers = append(peers, PeerStatus{ID: p.Name, Up: p.Up, SilentMs: p.Silence.Milliseconds(), Problem: p.Problem})
+	}
 	return Status{
+		Log: s.db.kind, Problem: health.Problem, Peers: peers,
 		ID: s.config.Name, Snapshot: head.Version, Oldest: head.Oldest, History: head.Lineage.History.String(),
 		AgeMs: httpd.AgeMillis(s.ageOf(complete)), Items: head.Items,
 		Scheme: s.config.Scheme.Name(), PeriodMs: s.config.Period.Milliseconds(), WindowMs: s.config.Window.Milliseconds(),

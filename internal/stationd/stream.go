@@ -2,6 +2,7 @@ package stationd
 
 import (
 	"bufio"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -21,30 +22,37 @@ func (s *Station) export(w http.ResponseWriter, r *http.Request) error {
 	if query.Del("prefix"); err != nil || repeated || len(query) > 0 {
 		return fmt.Errorf("%w: the only parameter is prefix, given once and percent-encoded", model.ErrInvalid)
 	}
-	return s.stream(w, "application/jsonl", func(out io.Writer, begin func(versioning.Head)) error {
+	return s.stream(w, r, "application/jsonl", func(out io.Writer, begin func(versioning.Head) error, fetch versioning.Fetch) error {
 		encoder := httpd.NewEncoder(out)
-		return s.db.Items(prefix, func(head versioning.Head) error {
-			begin(head)
-			return nil
-		}, func(e model.Entry) error {
+		return s.db.Items(prefix, begin, func(e model.Entry) (err error) {
+			if e.Value, err = fetch(e); err != nil {
+				return err
+			}
 			return encoder.Encode(api.ExportedItem{Key: e.Key, Value: api.ValueOf(e.Value), Version: e.Version})
 		})
 	})
 }
 
-func (s *Station) backup(w http.ResponseWriter, _ *http.Request) error {
-	return s.stream(w, "application/octet-stream", s.db.Backup)
+func (s *Station) backup(w http.ResponseWriter, r *http.Request) error {
+	return s.stream(w, r, "application/octet-stream", s.db.Backup)
 }
+
+type producer func(out io.Writer, begin func(versioning.Head) error, fetch versioning.Fetch) error
 
 // stream sends one snapshot. If that fails midway it breaks the connection, so
 // that no client takes a part for the whole.
-func (s *Station) stream(w http.ResponseWriter, contentType string, produce func(io.Writer, func(versioning.Head)) error) error {
+func (s *Station) stream(w http.ResponseWriter, r *http.Request, contentType string, produce producer) error {
 	client := &patientWriter{w: w}
 	out := bufio.NewWriterSize(client, 64<<10)
-	err := produce(out, func(head versioning.Head) {
+	var at model.Version
+	err := produce(out, func(head versioning.Head) error {
+		if at = head.Version; at == 0 {
+			return httpd.WithStatus(http.StatusServiceUnavailable, errors.New("the station has no data yet"))
+		}
 		w.Header().Set("Content-Type", contentType)
 		httpd.SetSnapshot(w, head.Lineage.History, head.Version)
-	})
+		return nil
+	}, func(e model.Entry) (string, error) { return s.valueOf(r.Context(), e, at) })
 	if err == nil {
 		err = out.Flush()
 	}
@@ -52,7 +60,7 @@ func (s *Station) stream(w http.ResponseWriter, contentType string, produce func
 		s.log.Warn("an export or backup was cut short", zap.Error(err))
 		panic(http.ErrAbortHandler)
 	}
-	if err != nil && s.serving() != nil {
+	if err != nil && s.closed.Load() {
 		return errStopping
 	}
 	return err

@@ -41,9 +41,10 @@ func resultOf(err error) string {
 		return "committed"
 	case errors.As(err, new(*versioning.ConflictError)):
 		return "conflict"
-	case errors.Is(err, model.ErrInvalid), errors.Is(err, model.ErrTooLarge), errors.Is(err, model.ErrBusy), errors.Is(err, versioning.ErrClosed):
+	case errors.Is(err, model.ErrInvalid), errors.Is(err, model.ErrTooLarge), errors.Is(err, model.ErrBusy), errors.Is(err, versioning.ErrClosed),
+		errors.Is(err, versioning.ErrUnavailable):
 		return "refused"
-	case errors.Is(err, context.Canceled), errors.Is(err, context.DeadlineExceeded):
+	case errors.Is(err, context.Canceled), errors.Is(err, context.DeadlineExceeded), errors.Is(err, versioning.ErrUndecided):
 		return "abandoned"
 	}
 	return "failed"
@@ -58,9 +59,17 @@ func (s *Station) commit(w http.ResponseWriter, r *http.Request, txn versioning.
 		return fmt.Errorf(`%w: conditions go in the "if" of POST /v1/txn, not in headers`, model.ErrInvalid)
 	}
 	version, err := s.Commit(r.Context(), txn)
+	return s.answerWrite(w, version, err)
+}
+
+func (s *Station) answerWrite(w http.ResponseWriter, version model.Version, err error) error {
 	switch {
 	case err == nil:
-		return httpd.WriteJSON(w, api.Committed{Version: version})
+		return httpd.WriteJSON(w, api.Committed{Version: version, Pending: s.db.peers != nil && s.db.Head().Version < version})
+	case errors.Is(err, versioning.ErrUnavailable):
+		return httpd.WithStatus(http.StatusServiceUnavailable, err)
+	case errors.Is(err, versioning.ErrUndecided):
+		return httpd.WithStatus(http.StatusGatewayTimeout, err)
 	case errors.As(err, new(*versioning.ConflictError)):
 		return httpd.WithStatus(http.StatusConflict, err)
 	case errors.Is(err, kv.ErrFull):

@@ -12,9 +12,11 @@ func (m *Machine) admit(now model.Instant, data *wire.Data) {
 	var served []*read
 	for _, item := range data.Items {
 		wants := m.fetcher.wantsOf(item.Key)
-		if len(wants) > 0 {
+		switch {
+		case item.Uncached:
+		case len(wants) > 0:
 			m.store(now, item.Fact, now)
-		} else {
+		default:
 			m.overhear(now, item)
 		}
 		for _, w := range wants {

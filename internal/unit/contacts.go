@@ -14,6 +14,8 @@ const (
 	maxNames    = 64
 	// A station is lost after this many periods without a report.
 	silentPeriods = 4
+	// It is cut off when its own ctnc lags by this many.
+	cutOffPeriods = 4
 	minSilence    = 100 * time.Millisecond
 )
 
@@ -75,6 +77,17 @@ func (cs *contacts) isLost(now model.Instant) bool { return now >= cs.lostAt() }
 // isNewerThanCurrent reports whether c has been heard since the current station last was.
 func (cs *contacts) isNewerThanCurrent(c *contact) bool {
 	return cs.current == nil || c.heard > cs.current.heard
+}
+
+// isFarAhead reports whether c keeps up with the writes while the current
+// station, though heard, is cut off from them. The gap between the two limits
+// keeps a unit from going to and fro.
+func (cs *contacts) isFarAhead(now model.Instant, c *contact) bool {
+	if cs.current == nil || c.report.Lineage.History != cs.current.report.Lineage.History {
+		return false
+	}
+	period := cs.current.period()
+	return now.Sub(c.heard) < 2*period && c.report.Lag.Duration() <= period && cs.current.report.Lag.Duration() > cutOffPeriods*period
 }
 
 func (cs *contacts) rememberName(name string) {

@@ -36,6 +36,8 @@ func (m *Machine) needsProbe(now model.Instant, c *contact) bool {
 		return (c.loose && isRested) || (!c.continues && shouldKnow)
 	case c.profile.Name == "" && c.report.Lineage.History == view.Lineage.History:
 		return true // it may be our own station, restarted
+	case cs.isFarAhead(now, c):
+		return true
 	}
 	return cs.isLost(now) && cs.isNewerThanCurrent(c) && (isRested || !c.refused)
 }

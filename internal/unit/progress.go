@@ -3,6 +3,7 @@ package unit
 import (
 	"cellcache/internal/cache"
 	"cellcache/internal/model"
+	"cellcache/internal/wire"
 )
 
 // progressAll follows a change of the view. That happens to a whole cell at
@@ -87,7 +88,7 @@ func (m *Machine) empty(r *read, s *slot) {
 
 // carryReads extends what the reads hold from one snapshot to the next, except
 // for what is stale.
-func (m *Machine) carryReads(from, to model.Version, stale []model.ItemID) {
+func (m *Machine) carryReads(from model.Version, report *wire.Report, stale []model.ItemID) {
 	if m.reads.bytes == 0 {
 		return
 	}
@@ -97,8 +98,8 @@ func (m *Machine) carryReads(from, to model.Version, stale []model.ItemID) {
 	}
 	for r := range m.reads.all() {
 		for i := range r.slots {
-			if s := &r.slots[i]; s.filled && s.HoldsAt(from) && !isStale[s.ID] {
-				s.Through = max(s.Through, to)
+			if s := &r.slots[i]; s.filled && s.HoldsAt(from) && !isStale[s.ID] && s.Holders.AreCoveredBy(report.Station) {
+				s.Through = max(s.Through, report.Ctnc)
 			}
 		}
 	}

@@ -65,7 +65,8 @@ func (m *Machine) applyReport(now model.Instant, report *wire.Report) error {
 			return wire.Malformed
 		}
 		m.cache.Invalidate(invalidation.Stale)
-		m.carryReads(view.Version, report.Ctnc, invalidation.Stale)
+		m.cache.Invalidate(m.cache.Uncovered(report.Station))
+		m.carryReads(view.Version, report, invalidation.Stale)
 		next.Position = invalidation.Position
 	case report.Brief:
 		return nil

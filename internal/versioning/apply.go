@@ -11,9 +11,13 @@ import (
 
 // Apply commits records, which must be in version order and above the head, in
 // one durable write. For each it returns nil, or the conflict that voided it.
-func (s *Store) Apply(now model.Instant, records []Record) ([]*ConflictError, error) {
+// A log may attach records of its own to that write.
+func (s *Store) Apply(now model.Instant, records []Record, attached ...kv.Batch) ([]*ConflictError, error) {
 	conflicts := make([]*ConflictError, len(records))
 	err := s.update(func(r kv.Reader, head *Head, batch kv.Batch) (err error) {
+		for _, more := range attached {
+			maps.Copy(batch, more)
+		}
 		a := applier{r, head, batch}
 		last := head.Version // the head itself passes over records that conflict
 		for i, record := range records {
@@ -76,28 +80,41 @@ func (a applier) commit(now model.Instant, record Record) error {
 		if !put && !old.Exists {
 			continue
 		}
-		commit.IDs = append(commit.IDs, old.ID)
-		commit.Keys = append(commit.Keys, key)
-		a.replace(old, model.Entry{Key: key, Value: value, ID: old.ID, Version: record.Version, Exists: put})
+		next := model.Entry{Key: key, Value: value, ID: old.ID, Version: record.Version, Exists: put}
+		a.replace(&commit, old, record.Placement.place(old, next))
+	}
+	for _, move := range record.Placement.Moves {
+		old, err := a.newest(move.Key)
+		if err != nil {
+			return err
+		}
+		if next, moved := record.Placement.move(old, move); moved && !slices.Contains(commit.Keys, move.Key) {
+			a.replace(&commit, old, next)
+		}
+	}
+	if record.Epoch != 0 {
+		a.head.beginEpoch(record.Epoch, record.Version)
 	}
 	slices.Sort(commit.IDs)
 	commit.IDs = slices.Compact(commit.IDs)
 	a.batch.Put(commitKey(commit.Version), encodeCommit(commit))
 	a.head.Version, a.head.At = commit.Version, commit.At
 	a.head.Position.Next += model.Serial(len(commit.IDs))
-	if record.Epoch != 0 {
-		a.head.beginEpoch(record.Epoch, record.Version)
-	}
 	return nil
 }
 
-func (a applier) replace(old, next model.Entry) {
+func (a applier) replace(commit *Commit, old, next model.Entry) {
+	commit.IDs = append(commit.IDs, old.ID)
+	commit.Keys = append(commit.Keys, old.Key)
+	if old.Holders != "" {
+		commit.noteHolders(old.ID, old.Holders)
+	}
+	a.head.HasPartial = a.head.HasPartial || next.Holders != ""
 	if old.Exists {
-		a.batch.Put(pastKey(old.Key, next.Version), encodeItem(old))
+		a.batch.Put(pastKey(old.Key, commit.Version), encodeItem(old))
 		a.head.Items--
 	} else {
-		next.ID = a.head.nextID
-		a.head.nextID++
+		next.ID = a.head.newID(next.Key)
 	}
 	if next.Exists {
 		a.batch.Put(itemKey(next.Key), encodeItem(next))
@@ -114,6 +131,9 @@ const pruneStep = 20_000
 // reports whether more are left to forget.
 func (s *Store) Prune(before model.Instant) (more bool, err error) {
 	err = s.update(func(r kv.Reader, head *Head, batch kv.Batch) error {
+		if head.Version == 0 {
+			return nil // what is there belongs to a replacement in progress
+		}
 		return scanCommits(r, 0, func(c Commit) bool {
 			if c.At >= before {
 				return false

@@ -24,8 +24,9 @@ const (
 	maxBackupRecord = model.MaxKeyBytes + model.MaxValueBytes + 32
 )
 
-// Backup writes the newest snapshot to out, after telling begin which it is.
-func (s *Store) Backup(out io.Writer, begin func(Head)) error {
+// Backup writes the newest snapshot to out, after telling begin which it is. fetch
+// may be nil unless items are partly replicated.
+func (s *Store) Backup(out io.Writer, begin func(Head) error, fetch Fetch) error {
 	sum := sha256.New()
 	buffered := bufio.NewWriterSize(io.MultiWriter(out, sum), 64<<10)
 	emit := func(prefix string, record pack.Writer) error {
@@ -35,13 +36,23 @@ func (s *Store) Backup(out io.Writer, begin func(Head)) error {
 		return err
 	}
 	err := s.Items("", func(head Head) error {
-		begin(head)
+		if err := begin(head); err != nil {
+			return err
+		}
 		var w pack.Writer
 		w.Uint(backupFormat)
 		w.Uint(uint64(head.Version))
 		w.Uint(head.Items)
 		return emit(backupMagic, w)
-	}, func(e model.Entry) error {
+	}, func(e model.Entry) (err error) {
+		if e.Elsewhere {
+			if fetch == nil {
+				return fmt.Errorf("the value of %q is held by other stations", e.Key)
+			}
+			if e.Value, err = fetch(e); err != nil {
+				return err
+			}
+		}
 		var w pack.Writer
 		w.Text(e.Key)
 		w.Uint(uint64(e.Version))
@@ -96,24 +107,20 @@ func restore(db kv.DB, in *backupReader, history model.HistoryID) (Head, error) 
 	head := newHead(history)
 	head.Version, head.Items = model.Version(r.Uint()), r.Uint()
 	head.Oldest = head.Version
-	batch, size := kv.Batch{}, 0
+	b := &bulk{db: db, batch: kv.Batch{}}
 	for i := uint64(0); i < head.Items && r.Err() == nil; i++ {
 		r = in.record()
-		e := model.Entry{Key: r.Text(), Version: model.Version(r.Uint()), Value: r.Text(), ID: head.nextID}
-		head.nextID++
-		batch.Put(itemKey(e.Key), encodeItem(e))
-		if size += len(e.Key) + len(e.Value) + 64; size > groupBytes {
-			if err := db.Write(batch); err != nil {
-				return Head{}, err
-			}
-			batch, size = kv.Batch{}, 0
+		e := model.Entry{Key: r.Text(), Version: model.Version(r.Uint()), Value: r.Text()}
+		e.ID = head.newID(e.Key)
+		if err := b.put(itemKey(e.Key), encodeItem(e)); err != nil {
+			return Head{}, err
 		}
 	}
 	if r.Err() != nil || !in.endsWithSum() {
 		return Head{}, errBadBackup
 	}
-	batch.Put(headKey, encodeHead(head))
-	return head, db.Write(batch)
+	b.batch.Put(headKey, encodeHead(head))
+	return head, db.Write(b.batch)
 }
 
 type backupReader struct {

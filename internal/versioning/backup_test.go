@@ -17,7 +17,7 @@ import (
 func backup(t *testing.T, s *Store) []byte {
 	t.Helper()
 	var out bytes.Buffer
-	must(t, s.Backup(&out, func(Head) {}))
+	must(t, s.Backup(&out, func(Head) error { return nil }, nil))
 	return out.Bytes()
 }
 
@@ -29,7 +29,10 @@ func TestFault6RestoreKeepsTheItemsInANewHistory(t *testing.T) {
 	}
 	want, source := items(t, s, ""), s.Head()
 	var out bytes.Buffer
-	must(t, s.Backup(&out, func(Head) { apply(t, s, Txn{Put: puts{"later": "x"}, Delete: []string{"empty"}}) }))
+	must(t, s.Backup(&out, func(Head) error {
+		apply(t, s, Txn{Put: puts{"later": "x"}, Delete: []string{"empty"}})
+		return nil
+	}, nil))
 
 	db := kv.NewMemory()
 	_, err := Restore(db, &out, source.Lineage.History+1)
@@ -92,7 +95,7 @@ func TestBackupAndRestoreNameTheErrorOfTheirStream(t *testing.T) {
 	}
 	in, out := io.Pipe()
 	must(t, in.CloseWithError(broken))
-	if err := s.Backup(out, func(Head) {}); !errors.Is(err, broken) {
+	if err := s.Backup(out, func(Head) error { return nil }, nil); !errors.Is(err, broken) {
 		t.Fatalf("got %v", err)
 	}
 }

@@ -5,5 +5,5 @@
 // give the same ids to items and the same serials to updates.
 //
 // A [Log] decides that order and feeds its store. [Embedded] is the log of a
-// station that stands alone.
+// station that stands alone; the packages peerlog and etcdlog hold the others.
 package versioning

@@ -59,7 +59,7 @@ func submit(ctx context.Context, log Log, txn Txn) chan Outcome {
 	done := make(chan Outcome, 1)
 	go func() {
 		version, err := log.Commit(ctx, txn)
-		done <- Outcome{version, err}
+		done <- Outcome{Version: version, Err: err}
 	}()
 	synctest.Wait()
 	return done
@@ -136,7 +136,7 @@ func TestAFailedWriteThatReachedTheDiskStopsWrites(t *testing.T) {
 			t.Error("the write counts as done")
 		}
 		_, writeErr := log.Commit(t.Context(), Txn{})
-		if backupErr := log.Store().Backup(new(strings.Builder), func(Head) {}); !errors.Is(writeErr, errUnsure) || !errors.Is(backupErr, errUnsure) {
+		if backupErr := log.Store().Backup(new(strings.Builder), func(Head) error { return nil }, nil); !errors.Is(writeErr, errUnsure) || !errors.Is(backupErr, errUnsure) {
 			t.Errorf("got %v and %v", writeErr, backupErr)
 		}
 	})

@@ -20,6 +20,9 @@ const (
 type Outcome struct {
 	Version model.Version
 	Err     error
+	// Verdict, if not nil, means that the transaction is durable but not yet
+	// decided. It then yields nil or the conflict.
+	Verdict <-chan error
 }
 
 // Group is group commit: the transactions that arrive during one write to disk
@@ -47,20 +50,26 @@ func NewGroup(write func([]Txn) []Outcome) *Group {
 	return g
 }
 
-// Submit checks txn, queues it and waits for its outcome.
+// Submit is Offer for a log whose outcomes are final.
 func (g *Group) Submit(ctx context.Context, txn Txn) (model.Version, error) {
+	outcome := g.Offer(ctx, txn)
+	return outcome.Version, outcome.Err
+}
+
+// Offer checks txn, queues it and waits for its outcome.
+func (g *Group) Offer(ctx context.Context, txn Txn) Outcome {
 	if err := cmp.Or(txn.Check(), ctx.Err()); err != nil {
-		return 0, err
+		return Outcome{Err: err}
 	}
 	s := submission{txn: txn, size: txn.Size(), done: make(chan Outcome, 1)}
 	if err := g.enqueue(s); err != nil {
-		return 0, err
+		return Outcome{Err: err}
 	}
 	select {
 	case outcome := <-s.done:
-		return outcome.Version, outcome.Err
+		return outcome
 	case <-ctx.Done():
-		return 0, ctx.Err()
+		return Outcome{Err: ctx.Err()}
 	}
 }
 

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/cespare/xxhash/v2"
+
 	"cellcache/internal/model"
 )
 
@@ -21,30 +23,68 @@ type Head struct {
 	// which stations have run on this store, which needs no wall clock.
 	At    model.Instant
 	Items uint64
+	// HasPartial means that some item is, or was, held by only some stations.
+	HasPartial bool
+	// Generation counts the times that this process has replaced the store's
+	// contents. Version is 0 while it does.
+	Generation Generation
 
+	// nextID is 0 where items are named by hash.
 	nextID model.ItemID
-	epochs []epoch
+	epochs []Epoch
 }
 
-type epoch struct {
-	id    model.EpochID
-	first model.Version
+// Generation tells apart the contents that a store has had.
+type Generation uint32
+
+// Epoch is the versions from one station start to the next.
+type Epoch struct {
+	ID    model.EpochID
+	First model.Version
+	// Last is its final commit, or 0 in the newest epoch. A version between
+	// that and the next epoch is of writes that a rollback has lost.
+	Last model.Version
 }
 
 // LineageAt returns the lineage of snapshot t, if the store knows it.
 func (h Head) LineageAt(t model.Version) (model.Lineage, bool) {
-	i, starts := slices.BinarySearchFunc(h.epochs, t, func(e epoch, t model.Version) int { return cmp.Compare(e.first, t) })
+	i, starts := slices.BinarySearchFunc(h.epochs, t, func(e Epoch, t model.Version) int { return cmp.Compare(e.First, t) })
 	if !starts {
 		i--
 	}
-	if i < 0 || t > h.Version {
+	if i < 0 || t > cmp.Or(h.epochs[i].Last, h.Version) {
 		return model.Lineage{}, false
 	}
-	return model.Lineage{History: h.Lineage.History, Epoch: h.epochs[i].id}, true
+	return model.Lineage{History: h.Lineage.History, Epoch: h.epochs[i].ID}, true
 }
 
+// beginEpoch must precede the move of h.Version to first.
 func (h *Head) beginEpoch(id model.EpochID, first model.Version) {
-	kept := h.epochs[max(0, len(h.epochs)-maxEpochs+1):]
-	h.epochs = append(slices.Clone(kept), epoch{id, first})
+	kept := slices.Clone(h.epochs[max(0, len(h.epochs)-maxEpochs+1):])
+	if len(kept) > 0 {
+		kept[len(kept)-1].Last = h.Version
+	}
+	kept = append(kept, Epoch{ID: id, First: first})
+	h.epochs = kept
 	h.Lineage.Epoch = id
+}
+
+// absentIDs is how many ids are shared among all absent keys. Creating a key
+// reports one of them, so a bulk load costs a report a few hundred bytes.
+const absentIDs = 256
+
+func absentID(key string) model.ItemID { return model.ItemID(xxhash.Sum64String(key) % absentIDs) }
+
+// hashedIDBits makes a needless drop about as rare as one in a million changes
+// for each million cached items.
+const hashedIDBits = 40
+
+// newID names a key that is being created. Counting is the more compact, but
+// gives the same ids only to stations that share the whole log.
+func (h *Head) newID(key string) model.ItemID {
+	if h.nextID == 0 {
+		return absentIDs + model.ItemID(xxhash.Sum64String(key)>>(64-hashedIDBits))
+	}
+	h.nextID++
+	return h.nextID - 1
 }

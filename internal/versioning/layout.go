@@ -3,8 +3,8 @@ package versioning
 import (
 	"encoding/binary"
 	"fmt"
-
-	"github.com/cespare/xxhash/v2"
+	"maps"
+	"slices"
 
 	"cellcache/internal/kv"
 	"cellcache/internal/model"
@@ -20,13 +20,10 @@ const (
 	itemTag   = 'i' // key: its newest version
 	commitTag = 'l' // version: what that commit changed
 	pastTag   = 'p' // key, version: what the key held until that version
+	// LocalTag is for what a log keeps about this one station. Such records are
+	// left out of copies, and outlast Clear. A log may use any other free tag too.
+	LocalTag = 'n'
 )
-
-// absentIDs is how many ids are shared among all absent keys. Creating a key
-// reports one of them, so a bulk load costs a report a few hundred bytes.
-const absentIDs = 256
-
-func absentID(key string) model.ItemID { return model.ItemID(xxhash.Sum64String(key) % absentIDs) }
 
 var headKey = []byte{headTag}
 
@@ -55,12 +52,19 @@ func encodeItem(e model.Entry) []byte {
 	w.Uint(uint64(e.Version))
 	w.Uint(uint64(e.ID))
 	w.Text(e.Value)
+	if e.Holders != "" {
+		w.Text(string(e.Holders))
+		w.Bool(e.Elsewhere)
+	}
 	return w
 }
 
 func decodeItem(key string, record []byte) (model.Entry, error) {
 	r := pack.NewReader(record)
 	e := model.Entry{Key: key, Exists: true, Version: model.Version(r.Uint()), ID: model.ItemID(r.Uint()), Value: r.Text()}
+	if len(r.Rest()) > 0 {
+		e.Holders, e.Elsewhere = model.Holders(r.Text()), r.Bool()
+	}
 	return e, malformed("an item", r)
 }
 
@@ -74,6 +78,10 @@ func encodeCommit(c Commit) []byte {
 	w.Uint(uint64(len(c.Keys)))
 	for _, key := range c.Keys {
 		w.Text(key)
+	}
+	for _, id := range slices.Sorted(maps.Keys(c.Holders)) {
+		w.Uint(uint64(id))
+		w.Text(string(c.Holders[id]))
 	}
 	return w
 }
@@ -89,6 +97,9 @@ func decodeCommit(key, record []byte) (Commit, error) {
 	for i := range c.Keys {
 		c.Keys[i] = r.Text()
 	}
+	for len(r.Rest()) > 0 {
+		c.noteHolders(model.ItemID(r.Uint()), model.Holders(r.Text()))
+	}
 	return c, malformed("a commit", r)
 }
 
@@ -101,9 +112,11 @@ func encodeHead(h Head) []byte {
 		w.Uint(field)
 	}
 	for _, e := range h.epochs {
-		w.Uint(uint64(e.id))
-		w.Uint(uint64(e.first))
+		w.Uint(uint64(e.ID))
+		w.Uint(uint64(e.First))
+		w.Uint(uint64(e.Last))
 	}
+	w.Bool(h.HasPartial)
 	return w
 }
 
@@ -118,11 +131,12 @@ func decodeHead(record []byte) (Head, error) {
 	h.At, h.Items = model.Instant(r.Uint()), r.Uint()
 	h.Position = model.Position{Known: true, Numbering: model.NumberingID(r.Uint()), Next: model.Serial(r.Uint())}
 	h.nextID = model.ItemID(r.Uint())
-	h.epochs = make([]epoch, r.Count())
+	h.epochs = make([]Epoch, r.Count())
 	for i := range h.epochs {
-		h.epochs[i] = epoch{model.EpochID(r.Uint()), model.Version(r.Uint())}
-		h.Lineage.Epoch = h.epochs[i].id
+		h.epochs[i] = Epoch{model.EpochID(r.Uint()), model.Version(r.Uint()), model.Version(r.Uint())}
+		h.Lineage.Epoch = h.epochs[i].ID
 	}
+	h.HasPartial = r.Bool()
 	return h, malformed("the head", r)
 }
 

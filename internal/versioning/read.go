@@ -19,7 +19,7 @@ func (s *Store) Read(head Head, at model.Version, key string) (fact model.Fact, 
 	if at > head.Version {
 		return fact, fmt.Errorf("snapshot %d is above the head, %d", at, head.Version)
 	}
-	err = s.viewFrom(at, func(r kv.Reader, oldest model.Version) error {
+	err = s.viewFrom(head, at, func(r kv.Reader, oldest model.Version) error {
 		fact, err = readAt(r, key, at, oldest)
 		return err
 	})
@@ -28,14 +28,14 @@ func (s *Store) Read(head Head, at model.Version, key string) (fact model.Fact, 
 }
 
 // viewFrom opens a view in which every snapshot from at on is whole.
-func (s *Store) viewFrom(at model.Version, read func(r kv.Reader, oldest model.Version) error) error {
+func (s *Store) viewFrom(head Head, at model.Version, read func(r kv.Reader, oldest model.Version) error) error {
 	return s.db.View(func(r kv.Reader) error {
 		// Loaded inside the view: whatever was pruned from it is then accounted for.
-		oldest := s.head.Load().Oldest
-		if at < oldest {
+		latest := s.head.Load()
+		if at < latest.Oldest || latest.Generation != head.Generation {
 			return ErrPruned
 		}
-		return read(r, oldest)
+		return read(r, latest.Oldest)
 	})
 }
 
@@ -70,7 +70,7 @@ func readAt(r kv.Reader, key string, at, oldest model.Version) (fact model.Fact,
 
 // Commits returns, in order, the commits above after and up to head.
 func (s *Store) Commits(head Head, after model.Version) (commits []Commit, err error) {
-	err = s.viewFrom(after, func(r kv.Reader, _ model.Version) error {
+	err = s.viewFrom(head, after, func(r kv.Reader, _ model.Version) error {
 		return scanCommits(r, after+1, func(c Commit) bool {
 			if c.Version <= head.Version {
 				commits = append(commits, c)
@@ -94,19 +94,22 @@ func scanCommits(r kv.Reader, from model.Version, visit func(Commit) bool) (err 
 // snapshot whose key has the prefix, in key order. Writes go on meanwhile.
 func (s *Store) Items(prefix string, begin func(Head) error, visit func(model.Entry) error) error {
 	return s.viewHead(func(r kv.Reader, head Head) error {
-		err := begin(head)
-		if err != nil {
+		if err := begin(head); err != nil || head.Version == 0 {
 			return err
 		}
-		r.Scan(itemKey(prefix), nil, func(name, record []byte) bool {
-			var entry model.Entry
-			if entry, err = decodeItem(string(name[1:]), record); err == nil {
-				err = visit(entry)
-			}
-			return err == nil
-		})
-		return err
+		return scanItems(r, prefix, "", visit)
 	})
+}
+
+func scanItems(r kv.Reader, prefix, from string, visit func(model.Entry) error) (err error) {
+	r.Scan(itemKey(prefix), itemKey(from), func(name, record []byte) bool {
+		var entry model.Entry
+		if entry, err = decodeItem(string(name[1:]), record); err == nil {
+			err = visit(entry)
+		}
+		return err == nil
+	})
+	return err
 }
 
 // viewHead opens a view between two writes, so that it shows just what is durable.

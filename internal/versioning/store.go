@@ -26,6 +26,15 @@ type Commit struct {
 	// IDs name the entries that became stale. Each takes one serial.
 	IDs  []model.ItemID
 	Keys []string
+	// Holders has, for the ids of partly replicated items, who held them until now.
+	Holders map[model.ItemID]model.Holders
+}
+
+func (c *Commit) noteHolders(id model.ItemID, holders model.Holders) {
+	if c.Holders == nil {
+		c.Holders = map[model.ItemID]model.Holders{}
+	}
+	c.Holders[id] = holders
 }
 
 // OpenStore opens the store in db. If db is empty, it begins the history fresh.
@@ -38,6 +47,9 @@ func OpenStore(db kv.DB, fresh model.HistoryID) (*Store, error) {
 		}
 		return err
 	})
+	if err == nil && s.stored == nil {
+		err = s.erase() // what an interrupted Load or Install left
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -208,8 +208,16 @@ func (tr *trial) check(head Head) {
 		for _, key := range modelKeys {
 			tr.checkRead(head, at, key)
 		}
-		if lineage, known := head.LineageAt(at); lineage.Epoch != tr.at(at).epoch || known != (lineage.Epoch != 0) {
-			tr.Fatalf("snapshot %d has lineage %v, want epoch %d", at, lineage, tr.at(at).epoch)
+		// A version between two epochs belongs to neither: only a lost history can have had it.
+		want, next := tr.at(at).epoch, at
+		for tr.at(next).version != next && next < head.Version {
+			next++
+		}
+		if tr.at(next).epoch != want {
+			want = 0
+		}
+		if lineage, known := head.LineageAt(at); lineage.Epoch != want || known != (want != 0) {
+			tr.Fatalf("snapshot %d has lineage %v, want epoch %d", at, lineage, want)
 		}
 	}
 	if head.Version >= tr.oldest {

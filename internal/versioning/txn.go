@@ -79,6 +79,8 @@ type Record struct {
 	Txn     Txn
 	// Epoch, if not zero, begins a new epoch: a station has started.
 	Epoch model.EpochID
+	// Placement is zero unless items are partly replicated.
+	Placement Placement
 }
 
 // ConflictError refuses a transaction whose condition does not hold.

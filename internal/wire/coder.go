@@ -85,6 +85,14 @@ func (c *coder) next() bool {
 	return !c.failed
 }
 
+// optional reports whether to code an element that may be left off the end of a message.
+func (c *coder) optional(isSet bool) bool {
+	if c.reading {
+		return c.elements > 0 && !c.failed
+	}
+	return isSet
+}
+
 // require makes the message malformed unless ok.
 func (c *coder) require(ok bool) { c.failed = c.failed || !ok }
 

@@ -15,14 +15,28 @@ type Item struct {
 	model.Fact
 	// Poll asks the units that use this item to send an Interest.
 	Poll bool
+	// Uncached allows the item to answer the reads that wait for it, and no more.
+	Uncached bool
 }
+
+// serverList says who holds the partly replicated item with that index.
+type serverList struct {
+	index   uint16
+	holders string
+}
+
+const maxHoldersBytes = 512
 
 // DataOverhead is the most that a Data message takes beyond its items' sizes.
 const DataOverhead = 2 + 10 + 9 + 3
 
 // Size is at most what the item adds to a Data message with this ctnc.
 func (i Item) Size(ctnc model.Version) int {
-	return textSize(i.Key) + numberSize(i.ID) + numberSize(ctnc-i.Through) + numberSize(i.Through-i.Version) + 1 + textSize(i.Value)
+	size := textSize(i.Key) + numberSize(i.ID) + numberSize(ctnc-i.Through) + numberSize(i.Through-i.Version) + 1 + textSize(i.Value)
+	if i.Holders != "" {
+		size += 3 + 3 + textSize(string(i.Holders))
+	}
+	return size
 }
 
 // Kind implements Message.
@@ -36,7 +50,23 @@ func (d *Data) fields(c *coder) {
 		number(c, &i.ID)
 		below(c, d.Ctnc, &i.Through)
 		below(c, i.Through, &i.Version)
-		flags(c, &i.Exists, &i.Poll)
+		flags(c, &i.Exists, &i.Poll, &i.Uncached)
 		c.value(&i.Value)
+	})
+	var lists []serverList
+	for index, item := range d.Items {
+		if item.Holders != "" {
+			lists = append(lists, serverList{uint16(index), string(item.Holders)})
+		}
+	}
+	if !c.optional(len(lists) > 0) {
+		return
+	}
+	list(c, &lists, 2, func(l *serverList) {
+		number(c, &l.index)
+		c.value(&l.holders)
+		if c.require(int(l.index) < len(d.Items) && len(l.holders) <= maxHoldersBytes); c.reading && !c.failed {
+			d.Items[l.index].Holders = model.Holders(l.holders)
+		}
 	})
 }

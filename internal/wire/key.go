@@ -19,8 +19,12 @@ func (k *Key) Derive(purpose string, salt []byte) *Key {
 // sessionCipher gives each session a key of its own, so every session can count
 // its nonces from 1 and a restart needs no memory of them.
 func (k *Key) sessionCipher(session SessionID) cipher.AEAD {
-	derived := k.Derive("cellcache datagram 1", binary.BigEndian.AppendUint64(nil, uint64(session)))
-	return must(cipher.NewGCM(must(aes.NewCipher(derived[:]))))
+	return k.Cipher("cellcache datagram 1", binary.BigEndian.AppendUint64(nil, uint64(session)))
+}
+
+// Cipher returns AES-256-GCM under a derived key.
+func (k *Key) Cipher(purpose string, salt []byte) cipher.AEAD {
+	return must(cipher.NewGCM(must(aes.NewCipher(k.Derive(purpose, salt)[:]))))
 }
 
 // must is for calls that fail only on sizes, which are constant here.

@@ -96,13 +96,37 @@ func TestTruncatedAndPaddedMessagesAreMalformed(t *testing.T) {
 
 func TestALaterReleaseMayAppendElementsFlagsAndKinds(t *testing.T) {
 	for _, s := range samples {
-		longer := append(unhex(s.hex), unhex("81 a161 92 01 c0 c3")...)
+		// Elements that may be left off the end must be there before any can follow.
+		longer := unhex(s.hex)
+		if unset := unhex(map[Kind]string{KindReport: "00", KindData: "90"}[s.message.Kind()]); len(unset) > 0 {
+			longer = append(longer, unset...)
+			longer[0]++
+		}
+		longer = append(longer, unhex("81 a161 92 01 c0 c3")...)
 		longer[0] += 2
 		expectDecoded(t, longer, s.message)
 	}
 	expectDecoded(t, unhex("9a 01 00 00 00 00 00 00 05 00 c400"), &Report{Brief: true})
 	if _, err := Decode(unhex("92 7f 00")); !errors.Is(err, UnknownKind) || Kind(0x7f).String() != "unknown" {
 		t.Errorf("got %v, want UnknownKind", err)
+	}
+}
+
+func TestPartlyReplicatedItems(t *testing.T) {
+	item := func(key string, holders model.Holders) Item {
+		return Item{Fact: model.Fact{Entry: model.Entry{Key: key, Holders: holders}}}
+	}
+	for hex, message := range map[string]Message{
+		"9b 01 00 00 00 00 00 00 00 00 c400 03":                                         &Report{Station: 3},
+		"96 02 00 00 00 9c a161 00 00 00 00 c400 a162 00 00 00 00 c400 92 01 c402 0103": &Data{Items: []Item{item("a", ""), item("b", model.HoldersOf(3, 1))}},
+	} {
+		if got := Encode(message); string(got) != string(unhex(hex)) {
+			t.Errorf("encoded as %x, want %s", got, hex)
+		}
+		expectDecoded(t, unhex(hex), message)
+	}
+	if _, err := Decode(unhex("96 02 00 00 00 90 92 00 c401 01")); !errors.Is(err, Malformed) {
+		t.Errorf("a list for no item gave %v", err)
 	}
 }
 

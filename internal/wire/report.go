@@ -32,6 +32,9 @@ type Report struct {
 	DataFollows bool
 	Scheme      SchemeCode
 	Body        []byte
+	// Station, if not 0, says that of the partly replicated items the report
+	// covers only those with this station on their lists.
+	Station model.StationNumber
 }
 
 // Kind implements Message.
@@ -45,4 +48,7 @@ func (r *Report) fields(c *coder) {
 	flags(c, &r.Brief, &r.DataFollows)
 	number(c, &r.Scheme)
 	c.bytes(&r.Body)
+	if c.optional(r.Station != 0) {
+		number(c, &r.Station)
+	}
 }

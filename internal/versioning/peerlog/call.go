@@ -1,0 +1,144 @@
+package peerlog
+
+import (
+	"bytes"
+	"context"
+	"crypto/tls"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"time"
+
+	"cellcache/internal/api"
+	"cellcache/internal/httpd"
+	"cellcache/internal/versioning"
+)
+
+// The routes that peers call.
+const (
+	exchangePath = "/v1/peer/exchange"
+	copyPath     = "/v1/peer/copy"
+	valuePath    = "/v1/peer/value"
+)
+
+const (
+	dialTimeout = 3 * time.Second
+	// A call is given up after stallTimeout with no frame, and a second more for each slowRate bytes sent.
+	stallTimeout = 30 * time.Second
+	slowRate     = 64 << 10
+)
+
+func newClient(config *tls.Config) *http.Client {
+	// Without quick keep-alives, a connection to a host that vanished would hold up the next exchange for long.
+	dialer := &net.Dialer{Timeout: dialTimeout, Control: limitRetransmission,
+		KeepAliveConfig: net.KeepAliveConfig{Enable: true, Idle: time.Second, Interval: time.Second, Count: 5}}
+	return &http.Client{
+		Transport: &http.Transport{
+			DialContext: dialer.DialContext, TLSClientConfig: config, TLSHandshakeTimeout: 3 * dialTimeout,
+			MaxIdleConnsPerHost: 16, IdleConnTimeout: time.Minute, DisableCompression: true,
+		},
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}
+}
+
+// call sends a request to the named peer, and gives read the means to get each frame of the answer.
+func (l *Log) call(ctx context.Context, name, path string, request []byte, read func(next func() ([]byte, error)) error) error {
+	base := l.config.Peers[name]
+	if base == nil {
+		return fmt.Errorf("no --peer gives the address of %q", name)
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	stall := time.AfterFunc(stallTimeout+time.Duration(len(request)/slowRate)*time.Second, cancel)
+	defer stall.Stop()
+	sent, body := beginSealing(l.config.Secret, path, nil)
+	post, err := http.NewRequestWithContext(ctx, http.MethodPost, base.JoinPath(path).String(), bytes.NewReader(sent.seal(body, request)))
+	if err != nil {
+		return err
+	}
+	response, err := l.client.Do(post)
+	if failure := new(url.Error); errors.As(err, &failure) {
+		return failure.Err
+	}
+	defer func() { _ = response.Body.Close() }()
+	if response.StatusCode != http.StatusOK {
+		var refusal api.Error
+		_ = json.NewDecoder(io.LimitReader(response.Body, 4096)).Decode(&refusal) // a proxy may say anything
+		return fmt.Errorf("it answers %d %.300s", response.StatusCode, refusal.Error)
+	}
+	in := readerFunc(func(p []byte) (int, error) {
+		stall.Reset(stallTimeout)
+		return response.Body.Read(p)
+	})
+	received, err := beginOpening(l.config.Secret, path, sent.salts, in)
+	if err != nil {
+		return err
+	}
+	if err := read(func() ([]byte, error) { return received.open(in) }); err != nil {
+		return err
+	}
+	_, _ = in.Read(make([]byte, 1)) // reaching the end lets the connection be used again
+	return nil
+}
+
+type readerFunc func([]byte) (int, error)
+
+func (read readerFunc) Read(p []byte) (int, error) { return read(p) }
+
+// ask is call for an answer of one frame.
+func (l *Log) ask(ctx context.Context, name, path string, request []byte) (answer []byte, err error) {
+	err = l.call(ctx, name, path, request, func(next func() ([]byte, error)) (err error) {
+		answer, err = next()
+		return err
+	})
+	return answer, err
+}
+
+// Routes adds the routes that peers call.
+func (l *Log) Routes(routes httpd.Router) {
+	for path, answer := range map[string]answerer{exchangePath: l.answerExchange, copyPath: l.answerCopy, valuePath: l.answerValue} {
+		routes[path] = httpd.Methods{http.MethodPost: func(w http.ResponseWriter, r *http.Request) error { return l.serve(w, r, path, answer) }}
+	}
+}
+
+type answerer func(ctx context.Context, request []byte, send func(frame []byte) error) error
+
+func (l *Log) serve(w http.ResponseWriter, r *http.Request, path string, answer answerer) error {
+	if caller, _ := netip.ParseAddrPort(r.RemoteAddr); l.config.Secret == nil && !l.config.Insecure && !caller.Addr().Unmap().IsLoopback() {
+		return httpd.WithStatus(http.StatusForbidden, errors.New("off loopback, peers need --key-file or a token"))
+	}
+	var request, earlier []byte
+	err := httpd.WithBody(w, r, saltBytes+4+maxFrameBytes, func(body []byte) error {
+		in := bytes.NewReader(body)
+		received, err := beginOpening(l.config.Secret, path, nil, in)
+		if earlier = received.salts; err == nil {
+			request, err = received.open(in)
+		}
+		if err != nil {
+			return httpd.WithStatus(http.StatusForbidden, errUnauthentic)
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	sent, unsent := beginSealing(l.config.Secret, path, earlier)
+	err = answer(r.Context(), request, func(frame []byte) error {
+		httpd.ExtendDeadline(w)
+		_, err := w.Write(sent.seal(unsent, frame))
+		unsent = nil
+		return err
+	})
+	if err != nil && unsent == nil {
+		panic(http.ErrAbortHandler) // too late for a status
+	}
+	if errors.Is(err, versioning.ErrClosed) || errors.Is(err, versioning.ErrUnavailable) {
+		return httpd.WithStatus(http.StatusServiceUnavailable, err)
+	}
+	return err
+}

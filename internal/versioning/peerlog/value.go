@@ -1,0 +1,96 @@
+package peerlog
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"net/http"
+	"time"
+
+	"cellcache/internal/httpd"
+	"cellcache/internal/model"
+	"cellcache/internal/pack"
+)
+
+const (
+	// holdValue is how long a holder that is behind waits to catch up.
+	holdValue = 3 * time.Second
+	// hedgeAfter is when the next holder is asked too, in case the last is down.
+	hedgeAfter = 200 * time.Millisecond
+)
+
+// Fetch gets the value of an entry of snapshot at from a station that holds it.
+func (l *Log) Fetch(ctx context.Context, e model.Entry, at model.Version) (string, error) {
+	var request pack.Writer
+	request.Text(e.Key)
+	request.Uint(uint64(e.Version))
+	request.Uint(uint64(at))
+	holders := l.namesOf(e.Holders)
+	if len(holders) == 0 {
+		return "", fmt.Errorf("the value of %q was lost with the stations that held it; write it again or delete it", e.Key)
+	}
+	ctx, cancel := context.WithTimeout(ctx, 2*holdValue)
+	defer cancel()
+	type result struct {
+		value []byte
+		err   error
+	}
+	results, failures := make(chan result, len(holders)), error(nil)
+	for asked, failed := 0, 0; failed < len(holders); {
+		if asked < len(holders) {
+			go func(name string) {
+				value, err := l.ask(ctx, name, valuePath, request)
+				if err != nil {
+					err = fmt.Errorf("peer %q: %w", name, err)
+				}
+				results <- result{value, err}
+			}(holders[asked])
+			asked++
+		}
+		select {
+		case r := <-results:
+			if r.err == nil {
+				return string(r.value), nil
+			}
+			failed, failures = failed+1, errors.Join(failures, r.err)
+		case <-time.After(hedgeAfter):
+		}
+	}
+	return "", fmt.Errorf("no holder of %q supplies its value: %w", e.Key, failures)
+}
+
+// namesOf returns the other members on the list, in random order to spread the load.
+func (l *Log) namesOf(holders model.Holders) (names []string) {
+	for _, member := range l.members() {
+		if holders.Has(member.Number) && member.Name != l.config.Name {
+			names = append(names, member.Name)
+		}
+	}
+	rand.Shuffle(len(names), func(i, j int) { names[i], names[j] = names[j], names[i] })
+	return names
+}
+
+func (l *Log) answerValue(ctx context.Context, request []byte, send func([]byte) error) error {
+	in := pack.NewReader(request)
+	key, version, at := in.Text(), model.Version(in.Uint()), model.Version(in.Uint())
+	if in.Err() != nil {
+		return fmt.Errorf("%w: %w", model.ErrInvalid, in.Err())
+	}
+	ctx, cancel := context.WithTimeout(ctx, holdValue)
+	defer cancel()
+	for {
+		changed := l.store.Changed()
+		hasCaughtUp := l.store.Head().Version >= at
+		if value, held := l.store.Value(key, version, at); held {
+			return send([]byte(value))
+		} else if hasCaughtUp {
+			return httpd.WithStatus(http.StatusNotFound, errors.New("it does not hold that version"))
+		}
+		select {
+		case <-changed:
+		case <-ctx.Done():
+			return fmt.Errorf("it has yet to reach snapshot %d: %w", at, ctx.Err())
+		}
+	}
+}
