@@ -67,7 +67,7 @@ linters:
           deny:
             - { pkg: cellcache, desc: a machine imports no driver }
         no-io:
-          files: ["**/internal/{station,unit,ir,cache,wire,model,pack}/*.go", "!$test"]
+          files: ["**/internal/{station,unit,versioning/peer,ir,cache,wire,model,pack}/*.go", "!$test"]
           list-mode: lax
           allow: [net/netip]
           deny:
@@ -76,6 +76,12 @@ linters:
             - { pkg: crypto/rand, desc: protocol logic is given its random source }
             - { pkg: go.uber.org/zap, desc: protocol logic returns notices }
             - { pkg: github.com/prometheus, desc: protocol logic keeps plain counts }
+        peer:
+          files: ["**/internal/versioning/peer/*.go", "!$test"]
+          list-mode: lax
+          allow: [cellcache/internal/kv, cellcache/internal/model, cellcache/internal/pack, cellcache/internal/versioning$]
+          deny:
+            - { pkg: cellcache, desc: a machine imports no driver }
         checker:
           files: ["**/internal/check/*.go", "!$test"]
           list-mode: lax
@@ -91,7 +97,7 @@ linters:
   exclusions:
     rules:
       - linters: [forbidigo]
-        path-except: ^internal/(station|unit|ir|cache|wire|model|pack|sim|check)/
+        path-except: ^internal/(station|unit|versioning/peer|ir|cache|wire|model|pack|sim|check)/
       - linters: [forbidigo]
         path: bench_test\.go$
 
