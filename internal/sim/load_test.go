@@ -57,7 +57,7 @@ func TestFault8RetriesBackOff(t *testing.T) {
 	var sent [2][]time.Duration
 	for i, u := range units {
 		u.Link.Filter = func(transit Transit) bool {
-			if transit.Uplink {
+			if s.message(transit).Kind() == wire.KindRequest {
 				sent[i] = append(sent[i], s.Now())
 			}
 			return !transit.Uplink

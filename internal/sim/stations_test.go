@@ -106,6 +106,16 @@ func TestUnitStaysWithOneOfTwoStations(t *testing.T) {
 	s.require(u.Status().Connected && u.Status().Station != left, "the unit stayed with a dead station")
 }
 
+func TestUnitLeavesAStationThatItCannotReach(t *testing.T) {
+	s := newScene(t, ir.Ctnc{})
+	stations, u := s.startPeers(2)
+	u.MoveTo(stations...)
+	u.inRange = stations[1:] // it still hears a
+	s.expect(s.read(u, fresh, "k"), "k absent miss")
+	s.Run(100 * period)
+	s.require(u.Status().Station == "b" && u.Status().Handoffs == 1, "%+v", u.Status())
+}
+
 func TestStationOfAnotherHistoryIsNeverTrusted(t *testing.T) {
 	s := newScene(t, ir.Ctnc{})
 	u := s.start()

@@ -14,6 +14,8 @@ const (
 	maxNames    = 64
 	// A station is lost after this many periods without a report.
 	silentPeriods = 4
+	// It cannot be reached once this many probes in a row go unanswered.
+	deafAfter = 10
 	// It is cut off when its own ctnc lags by this many.
 	cutOffPeriods = 4
 	minSilence    = 100 * time.Millisecond
@@ -79,15 +81,16 @@ func (cs *contacts) isNewerThanCurrent(c *contact) bool {
 	return cs.current == nil || c.heard > cs.current.heard
 }
 
-// isFarAhead reports whether c keeps up with the writes while the current
-// station, though heard, is cut off from them. The gap between the two limits
-// keeps a unit from going to and fro.
-func (cs *contacts) isFarAhead(now model.Instant, c *contact) bool {
-	if cs.current == nil || c.report.Lineage.History != cs.current.report.Lineage.History {
+// isBetter reports whether the current station, though heard, is of no use
+// where c may be: it does not answer, or is cut off from the writes. The gap
+// between the limits on lag keeps a unit from going to and fro.
+func (cs *contacts) isBetter(now model.Instant, c *contact) bool {
+	current := cs.current
+	if current == nil || c.report.Lineage.History != current.report.Lineage.History || now.Sub(c.heard) >= 2*current.period() {
 		return false
 	}
-	period := cs.current.period()
-	return now.Sub(c.heard) < 2*period && c.report.Lag.Duration() <= period && cs.current.report.Lag.Duration() > cutOffPeriods*period
+	period := current.period()
+	return current.tries >= deafAfter || (c.report.Lag.Duration() <= period && current.report.Lag.Duration() > cutOffPeriods*period)
 }
 
 func (cs *contacts) rememberName(name string) {

@@ -8,8 +8,12 @@ import (
 	"cellcache/internal/wire"
 )
 
-// maxInFlight keeps the replies to a large read from overrunning a socket buffer.
-const maxInFlight = 256
+const (
+	// maxInFlight keeps the replies to a large read from overrunning a socket buffer.
+	maxInFlight = 256
+	// suspectAfter is the try at which a unit checks that its uplink works at all.
+	suspectAfter = 8
+)
 
 // want is a key that one or more reads need at one snapshot.
 type want struct {
@@ -131,7 +135,7 @@ func (m *Machine) request(now model.Instant, station *contact, wants []*want) {
 			if w.tries++; w.tries > 1 {
 				m.stats.Retries++
 			}
-			w.sent = now
+			w.sent, station.suspect = now, station.suspect || w.tries == suspectAfter
 			request.Keys, room, wants = append(request.Keys, w.key), room-wire.KeySize(w.key), wants[1:]
 		}
 		m.stats.RequestedKeys += uint64(len(request.Keys))

@@ -11,14 +11,14 @@ import (
 
 // mayFollow decides whether c, which has just answered a probe, is to replace
 // the current station. A unit leaves a station only when that falls silent,
-// is cut off or restarts, so it does not flap between two that are both in range.
+// is cut off, cannot be reached or restarts, so it does not flap between two that are both in range.
 func (m *Machine) mayFollow(now model.Instant, c *contact, echo *wire.Echo, asked model.Instant, isFirstEcho bool) bool {
 	cs, view := &m.contacts, m.View()
 	sameHistory := echo.Head.Lineage.History == view.Lineage.History
 	if current := cs.current; current != nil {
 		hasRestarted := isFirstEcho && sameHistory && c.profile.Name == current.profile.Name
 		// An echo to an older probe does not show that c has outlived the current station.
-		if asked.Add(time.Millisecond) < current.heard || (!hasRestarted && !cs.isLost(now) && !cs.isFarAhead(now, c)) {
+		if asked.Add(time.Millisecond) < current.heard || (!hasRestarted && !cs.isLost(now) && !cs.isBetter(now, c)) {
 			return false
 		}
 	}

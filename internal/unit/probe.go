@@ -18,6 +18,8 @@ type prober struct {
 	due    model.Instant
 	tries  int // since the last echo
 	left   int
+	// suspect means that requests go unanswered, so the uplink may be dead.
+	suspect bool
 	// loose asks for a new anchor; rests counts the echoes that have not cured that.
 	loose     bool
 	rests     int
@@ -33,10 +35,10 @@ func (m *Machine) needsProbe(now model.Instant, c *contact) bool {
 	case c == cs.current:
 		// A station that was behind is asked again once it should know the snapshot.
 		shouldKnow := c.report.Ctnc >= view.Version || c.anchor.completeAt(c.report.Stamp) > m.advanced
-		return (c.loose && isRested) || (!c.continues && shouldKnow)
+		return c.suspect || (c.loose && isRested) || (!c.continues && shouldKnow)
 	case c.profile.Name == "" && c.report.Lineage.History == view.Lineage.History:
 		return true // it may be our own station, restarted
-	case cs.isFarAhead(now, c):
+	case cs.isBetter(now, c):
 		return true
 	}
 	return cs.isLost(now) && cs.isNewerThanCurrent(c) && (isRested || !c.refused)
@@ -83,7 +85,7 @@ func (m *Machine) hearEcho(now model.Instant, from wire.SessionID, echo *wire.Ec
 		return wire.Misdirected
 	}
 	isFirst := c.profile.Name == ""
-	c.profile, c.tries = echo.Station, 0
+	c.profile, c.tries, c.suspect = echo.Station, 0, false
 	fresh := anchor{set: true, asked: asked, read: echo.Sent.Duration()}
 	m.checkClocks(now, c, echo.Stamp)
 	c.anchor = c.anchor.tighter(fresh)
