@@ -116,6 +116,21 @@ func TestUnitLeavesAStationThatItCannotReach(t *testing.T) {
 	s.require(u.Status().Station == "b" && u.Status().Handoffs == 1, "%+v", u.Status())
 }
 
+func TestHandoffNeedNotWaitForALongPeriod(t *testing.T) {
+	s := newScene(t, ir.Ctnc{})
+	s.config.Period, s.config.Window = time.Minute, time.Hour
+	stations, u := s.startPeers(2)
+	s.station = stations[1]
+	neighbour := s.join(UnitConfig{Limits: roomy})
+	for i := range 1000 {
+		s.After(time.Duration(i)*50*time.Millisecond, func() { s.begin(neighbour, anyAge, fmt.Sprint(i)) })
+	}
+	s.Run(period)
+	u.MoveTo(stations[1])
+	r := s.read(u, anyAge, "k")
+	s.require(r.Ended-r.Started < 3*time.Second && u.Status().Handoffs == 1, "the read took %v", r.Ended-r.Started)
+}
+
 func TestStationOfAnotherHistoryIsNeverTrusted(t *testing.T) {
 	s := newScene(t, ir.Ctnc{})
 	u := s.start()

@@ -34,6 +34,7 @@ func (m *Machine) admit(now model.Instant, data *wire.Data) {
 
 // serve fills the slots that wait for w, and appends their reads to served.
 func (m *Machine) serve(now model.Instant, w *want, fact model.Fact, served []*read) []*read {
+	m.contacts.current.suspect = false
 	if w.tries == 1 { // after a retry, there is no telling which request was answered
 		m.backoff.observe(now.Sub(w.sent))
 	}

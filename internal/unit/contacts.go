@@ -15,7 +15,7 @@ const (
 	// A station is lost after this many periods without a report.
 	silentPeriods = 4
 	// It cannot be reached once this many probes in a row go unanswered.
-	deafAfter = 10
+	deafAfter = 6
 	// It is cut off when its own ctnc lags by this many.
 	cutOffPeriods = 4
 	minSilence    = 100 * time.Millisecond

@@ -11,8 +11,8 @@ import (
 const (
 	// maxInFlight keeps the replies to a large read from overrunning a socket buffer.
 	maxInFlight = 256
-	// suspectAfter is the try at which a unit checks that its uplink works at all.
-	suspectAfter = 8
+	// suspectAfter so many tries, a unit checks whether it is still in that cell.
+	suspectAfter = 4
 )
 
 // want is a key that one or more reads need at one snapshot.
@@ -135,7 +135,7 @@ func (m *Machine) request(now model.Instant, station *contact, wants []*want) {
 			if w.tries++; w.tries > 1 {
 				m.stats.Retries++
 			}
-			w.sent, station.suspect = now, station.suspect || w.tries == suspectAfter
+			w.sent, station.suspect = now, station.suspect || w.tries%suspectAfter == 0
 			request.Keys, room, wants = append(request.Keys, w.key), room-wire.KeySize(w.key), wants[1:]
 		}
 		m.stats.RequestedKeys += uint64(len(request.Keys))

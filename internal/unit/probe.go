@@ -30,12 +30,14 @@ func (m *Machine) needsProbe(now model.Instant, c *contact) bool {
 	cs, view := &m.contacts, m.View()
 	isRested := now >= c.restUntil
 	switch {
+	case c == cs.current && c.suspect && c.tries < deafAfter && len(cs.all) > 1:
+		return true
 	case c.left == 0:
 		return false
 	case c == cs.current:
 		// A station that was behind is asked again once it should know the snapshot.
 		shouldKnow := c.report.Ctnc >= view.Version || c.anchor.completeAt(c.report.Stamp) > m.advanced
-		return c.suspect || (c.loose && isRested) || (!c.continues && shouldKnow)
+		return (c.suspect && len(cs.all) > 1) || (c.loose && isRested) || (!c.continues && shouldKnow)
 	case c.profile.Name == "" && c.report.Lineage.History == view.Lineage.History:
 		return true // it may be our own station, restarted
 	case cs.isBetter(now, c):
@@ -76,7 +78,7 @@ func (m *Machine) probe(now model.Instant, c *contact) {
 	m.send(c, &wire.Probe{To: c.session, Question: question})
 	c.due = now.Add(m.backoff.pause(c.tries, m.backoff.jitter()))
 	c.tries++
-	c.left--
+	c.left = max(0, c.left-1)
 }
 
 func (m *Machine) hearEcho(now model.Instant, from wire.SessionID, echo *wire.Echo) error {

@@ -21,7 +21,7 @@ func (m *Machine) hearReport(now model.Instant, from wire.SessionID, peer model.
 			m.cache.Publish(view)
 		}
 	}
-	if c.report == nil || report.Sent > c.report.Sent {
+	if c.report == nil || c.report.Ctnc == 0 || report.Sent > c.report.Sent {
 		m.noteAlive(now, c, peer, report)
 	}
 	if c != cs.current {
@@ -32,6 +32,18 @@ func (m *Machine) hearReport(now model.Instant, from wire.SessionID, peer model.
 	}
 	defer m.progressAll(now)
 	return m.applyReport(now, report)
+}
+
+// overhearStation takes another cell's data as a sign of its station, since the
+// next report may be a long time coming.
+func (m *Machine) overhearStation(now model.Instant, from wire.SessionID, peer model.Address, data *wire.Data) {
+	c := m.contacts.find(from)
+	if c == nil {
+		c = m.contacts.add(from)
+		// It stands in for a report, and says nothing but where the station is.
+		c.report = &wire.Report{Lineage: data.Lineage, Brief: true, Stamp: wire.Stamp{Lag: wire.MaxMillis}}
+	}
+	c.heard, c.address, c.left = now, peer, probesPerReport
 }
 
 func (m *Machine) noteAlive(now model.Instant, c *contact, peer model.Address, report *wire.Report) {
@@ -51,7 +63,7 @@ func (m *Machine) noteAlive(now model.Instant, c *contact, peer model.Address, r
 
 // applyReport takes the cache to the report's ctnc, if that is ahead of it.
 func (m *Machine) applyReport(now model.Instant, report *wire.Report) error {
-	if !m.trusts(report.Lineage, report.Ctnc) {
+	if report.Ctnc == 0 || !m.trusts(report.Lineage, report.Ctnc) {
 		return nil
 	}
 	view := *m.View()

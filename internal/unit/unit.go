@@ -99,6 +99,8 @@ func (m *Machine) dispatch(now model.Instant, from wire.SessionID, peer model.Ad
 	case *wire.Data:
 		if isCurrent && m.trusts(message.Lineage, message.Ctnc) {
 			m.admit(now, message)
+		} else if !isCurrent && station != nil && station.suspect {
+			m.overhearStation(now, from, peer, message)
 		}
 	case *wire.Abort:
 		if isCurrent && message.Lineage.History == m.View().Lineage.History {
