@@ -1,10 +1,12 @@
 package main
 
 import (
+	"cmp"
 	"crypto/tls"
 	"errors"
 	"fmt"
 	"net/url"
+	"strconv"
 	"strings"
 
 	"cellcache/internal/client"
@@ -56,8 +58,13 @@ func parsePeer(text string) (string, *url.URL, error) {
 		address = "http://" + address
 	}
 	parsed, err := url.Parse(address)
-	if err != nil || model.CheckName(name) != nil || parsed.Host == "" || (parsed.Scheme != "http" && parsed.Scheme != "https") {
+	if err != nil || model.CheckName(name) != nil || !hasAddress(parsed) || (parsed.Scheme != "http" && parsed.Scheme != "https") {
 		return "", nil, fmt.Errorf("--peer %.100q is not an id and a URL, such as b=http://192.0.2.2:7701", text)
 	}
 	return name, parsed, nil
+}
+
+func hasAddress(u *url.URL) bool {
+	port, err := strconv.ParseUint(cmp.Or(u.Port(), "80"), 10, 16)
+	return u.Host != "" && err == nil && port != 0
 }

@@ -33,6 +33,11 @@ const (
 	slowRate     = 64 << 10
 )
 
+var (
+	errStalled = errors.New("it takes calls but does not answer them")
+	errNoPeer  = errors.New("what answers there is not a peer; if it is a station on its own, restart it with --id and --peer")
+)
+
 func newClient(config *tls.Config) *http.Client {
 	// Without quick keep-alives, a connection to a host that vanished would hold up the next exchange for long.
 	dialer := &net.Dialer{Timeout: dialTimeout, Control: limitRetransmission,
@@ -52,9 +57,9 @@ func (l *Log) call(ctx context.Context, name, path string, request []byte, read 
 	if base == nil {
 		return fmt.Errorf("no --peer gives the address of %q", name)
 	}
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	stall := time.AfterFunc(stallTimeout+time.Duration(len(request)/slowRate)*time.Second, cancel)
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	stall := time.AfterFunc(stallTimeout+time.Duration(len(request)/slowRate)*time.Second, func() { cancel(errStalled) })
 	defer stall.Stop()
 	sent, body := beginSealing(l.config.Secret, path, nil)
 	post, err := http.NewRequestWithContext(ctx, http.MethodPost, base.JoinPath(path).String(), bytes.NewReader(sent.seal(body, request)))
@@ -66,7 +71,9 @@ func (l *Log) call(ctx context.Context, name, path string, request []byte, read 
 		return failure.Err
 	}
 	defer func() { _ = response.Body.Close() }()
-	if response.StatusCode != http.StatusOK {
+	if response.StatusCode == http.StatusNotFound && path == exchangePath {
+		return errNoPeer
+	} else if response.StatusCode != http.StatusOK {
 		var refusal api.Error
 		_ = json.NewDecoder(io.LimitReader(response.Body, 4096)).Decode(&refusal) // a proxy may say anything
 		return fmt.Errorf("it answers %d %.300s", response.StatusCode, refusal.Error)

@@ -112,7 +112,14 @@ func (l *Log) awaitVerdict(ctx context.Context, verdict <-chan error, limit time
 
 // Move proposes changes of server lists, and does not wait for them.
 func (l *Log) Move(moves []versioning.Move) error {
-	return l.step(func(t peer.Time) error { return l.machine.Move(t, moves) })
+	return l.step(func(t peer.Time) error {
+		// A move would wait for the silent peer, and be decided just before its
+		// removal, when a copy there still counts as one that remains.
+		if silent := l.machine.Unheard(t.Now, peer.Silence); len(silent) > 0 {
+			return fmt.Errorf("%w: peer %q is silent", versioning.ErrUnavailable, silent[0])
+		}
+		return l.machine.Move(t, moves)
+	})
 }
 
 // Remove takes the named stations out of the group, and returns once they have

@@ -41,12 +41,13 @@ type Config struct {
 
 // Log is safe for concurrent use.
 type Log struct {
-	config Config
-	log    *zap.Logger
-	store  *versioning.Store
-	now    func() model.Instant
-	client *http.Client
-	group  *versioning.Group
+	config  Config
+	log     *zap.Logger
+	store   *versioning.Store
+	now     func() model.Instant
+	started model.Instant
+	client  *http.Client
+	group   *versioning.Group
 	// standing spares the station's reports a wait for the lock, which is held across writes to disk.
 	standing atomic.Pointer[standing]
 
@@ -73,7 +74,7 @@ type standing struct {
 // Open starts the log that db holds beside store. It does not wait for peers.
 func Open(config Config, db kv.DB, store *versioning.Store, now func() model.Instant) (*Log, error) {
 	l := &Log{
-		config: config, log: cmp.Or(config.Log, zap.NewNop()), store: store, now: now, client: newClient(config.TLS),
+		config: config, log: cmp.Or(config.Log, zap.NewNop()), store: store, now: now, started: now(), client: newClient(config.TLS),
 		verdicts: map[model.Version]chan<- error{}, woken: make(chan struct{}), failures: map[string]error{},
 	}
 	settings := peer.Config{
@@ -134,16 +135,17 @@ func (l *Log) publish() {
 func (l *Log) beat() {
 	ticker := time.NewTicker(l.config.Heartbeat)
 	defer ticker.Stop()
-	for problem := ""; ; {
+	var logged versioning.Health
+	for {
 		select {
 		case <-ticker.C:
 		case <-l.ctx.Done():
 			return
 		}
-		var donor, now string
+		var donor string
 		err := l.step(func(t peer.Time) error {
 			err := l.machine.Tick(t)
-			donor, now = l.machine.Donor(), l.machine.Health(t.Now).Problem
+			donor = l.machine.Donor()
 			return err
 		})
 		if err == nil && donor != "" {
@@ -154,12 +156,9 @@ func (l *Log) beat() {
 		case err != nil:
 			l.log.Error("replication has failed, and will be tried again", zap.Error(err))
 			l.pause(time.Second)
-		case now != problem && now == "":
-			l.log.Info("in step with all peers")
-		case now != problem:
-			l.log.Warn("not in step with all peers", zap.String("problem", now))
+		default:
+			logged = l.logChanges(logged)
 		}
-		problem = now
 	}
 }
 
@@ -183,19 +182,6 @@ func (l *Log) Seat() (model.StationNumber, model.Holders) {
 
 // Store implements versioning.Log.
 func (l *Log) Store() *versioning.Store { return l.store }
-
-// Health implements versioning.Replicated.
-func (l *Log) Health() versioning.Health {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	health := l.machine.Health(l.now())
-	for i, partner := range health.Partners {
-		if err := l.failures[partner.Name]; err != nil && !partner.Up {
-			health.Partners[i].Problem += ": " + err.Error()
-		}
-	}
-	return health
-}
 
 // Close implements versioning.Log.
 func (l *Log) Close() error {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net/http"
+	"strings"
 	"time"
 
 	"cellcache/internal/httpd"
@@ -36,8 +37,8 @@ func (l *Log) Fetch(ctx context.Context, e model.Entry, at model.Version) (strin
 		value []byte
 		err   error
 	}
-	results, failures := make(chan result, len(holders)), error(nil)
-	for asked, failed := 0, 0; failed < len(holders); {
+	results, failures := make(chan result, len(holders)), []string(nil)
+	for asked := 0; len(failures) < len(holders); {
 		if asked < len(holders) {
 			go func(name string) {
 				value, err := l.ask(ctx, name, valuePath, request)
@@ -53,11 +54,11 @@ func (l *Log) Fetch(ctx context.Context, e model.Entry, at model.Version) (strin
 			if r.err == nil {
 				return string(r.value), nil
 			}
-			failed, failures = failed+1, errors.Join(failures, r.err)
+			failures = append(failures, r.err.Error())
 		case <-time.After(hedgeAfter):
 		}
 	}
-	return "", fmt.Errorf("no holder of %q supplies its value: %w", e.Key, failures)
+	return "", fmt.Errorf("no holder of %q supplies its value: %s", e.Key, strings.Join(failures, "; "))
 }
 
 // namesOf returns the other members on the list, in random order to spread the load.
