@@ -7,6 +7,7 @@
 //	station.Start()
 //	unit.Holds(apitest.After(version), "2.40", "tea")
 //
+// A Backbone starts peer stations, and a Witness has the checker judge clients.
 // A test that needs hosts, links or loss begins with EnterLab, and makes a Site
 // for each netlab host. The programs are built once for a run, with the race
 // detector if the tests have it.

@@ -42,9 +42,14 @@ func StatusOf(err error) int {
 	return response.Status
 }
 
-// TryCommit writes a transaction.
+// TryWrite writes a transaction.
+func (a API) TryWrite(txn api.Txn) (api.Committed, error) {
+	return tryJSON[api.Committed](a, http.MethodPost, "/v1/txn", JSON(txn))
+}
+
+// TryCommit is TryWrite for a caller that wants only the version.
 func (a API) TryCommit(txn api.Txn) (model.Version, error) {
-	committed, err := tryJSON[api.Committed](a, http.MethodPost, "/v1/txn", JSON(txn))
+	committed, err := a.TryWrite(txn)
 	return committed.Version, err
 }
 

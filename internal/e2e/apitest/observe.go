@@ -19,6 +19,42 @@ type Status struct {
 	Connected   bool          `json:"connected"`
 	Problem     string        `json:"problem"`
 	CachedItems int           `json:"cached_items"`
+	AgeMs       int64         `json:"age_ms"`
+	Peers       []Peer        `json:"peers"`
+}
+
+// Peer is what a station says of another.
+type Peer struct {
+	ID      string `json:"id"`
+	Up      bool   `json:"up"`
+	Problem string `json:"problem"`
+}
+
+// Peer returns the entry for id, which is zero if there is none.
+func (s Status) Peer(id string) Peer {
+	for _, p := range s.Peers {
+		if p.ID == id {
+			return p
+		}
+	}
+	return Peer{}
+}
+
+// AwaitStatus waits for a status that fits, and returns it.
+func (a API) AwaitStatus(awaited string, fits func(Status) bool) (status Status) {
+	a.T.Helper()
+	fitted := false
+	defer func() {
+		if !fitted {
+			a.T.Logf("the last status was %+v", status)
+		}
+	}()
+	Eventually(a.T, a.URL+" "+awaited, func() bool {
+		status = a.Status()
+		fitted = fits(status)
+		return fitted
+	})
+	return status
 }
 
 // Status asks the daemon how it is.
