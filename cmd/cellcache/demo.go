@@ -18,8 +18,9 @@ type demoCommand struct {
 }
 
 func (*demoCommand) Help() string {
-	return "Money moves between accounts while units read them, drop out and return, all over\n" +
-		"multicast on loopback. Every read is checked; a wrong one makes the exit code 1.\n\n" +
+	return "Money moves between accounts at three peer stations, while units read them, walk\n" +
+		"from cell to cell, drop out and return, all over multicast on loopback. Every\n" +
+		"read is checked; a wrong one makes the exit code 1.\n\n" +
 		"Example:\n\n\tcellcache demo --for 1m --scheme sn"
 }
 

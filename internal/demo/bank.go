@@ -51,10 +51,10 @@ func (d *Demo) keepTransferring(ctx context.Context) error {
 	return nil
 }
 
-// write outlasts ctx, so that the checker learns the fate of every write.
+// write goes to any station. It outlasts ctx, so that the checker learns the fate of every write.
 func (d *Demo) write(ctx context.Context, put map[string]string) error {
 	id := d.checker.Begin(check.Write{Put: put})
-	version, err := d.station.Commit(context.WithoutCancel(ctx), versioning.Txn{Put: put})
+	version, err := d.cells[rand.N(cellCount)].station.Commit(context.WithoutCancel(ctx), versioning.Txn{Put: put})
 	if err != nil {
 		d.checker.Abandoned(id)
 		return err

@@ -6,64 +6,67 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"os"
 	"sync"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"cellcache/internal/check"
 	"cellcache/internal/ir"
-	"cellcache/internal/station"
-	"cellcache/internal/stationd"
 )
 
-// The cell is quicker than a real one, so that there is something to see.
+// The cells are quicker than real ones, so that there is something to see.
 const (
 	period    = 200 * time.Millisecond
 	window    = 3 * time.Second
 	piggyback = 16
+	cellCount = 3
 	unitCount = 4
 )
 
 // Demo is a running demonstration.
 type Demo struct {
 	dir     string
-	group   string
 	started time.Time
 	checker *check.Checker
-	station *stationd.Station
+	cells   []*cell
 	units   []*roamer
 	bank    bank
+
+	servers     errgroup.Group
+	stopServing context.CancelFunc
 
 	mu     sync.Mutex
 	events []string
 }
 
-// Start opens the station and the units. Close the demo when done.
+// Start opens the stations and the units. Close the demo when done.
 func Start(ctx context.Context, scheme ir.Scheme) (*Demo, error) {
 	dir, err := os.MkdirTemp("", "cellcache-demo-")
 	if err != nil {
 		return nil, err
 	}
-	// A group of its own keeps the demo apart from any daemons on this machine.
-	group := fmt.Sprintf("239.255.%d.%d:7710", 100+rand.N(100), 1+rand.N(250))
-	d := &Demo{dir: dir, group: group, started: time.Now(), checker: check.New()}
+	d := &Demo{dir: dir, checker: check.New()}
 	if err := d.open(ctx, scheme); err != nil {
 		return nil, errors.Join(err, d.Close())
 	}
 	return d, nil
 }
 
-func (d *Demo) open(ctx context.Context, scheme ir.Scheme) (err error) {
-	d.station, err = stationd.Open(stationd.Config{
-		Config:  station.Config{Name: "station", Scheme: scheme, Period: period, Window: window, Piggyback: piggyback},
-		DataDir: d.dir, Group: d.group,
-	})
-	if err != nil {
+func (d *Demo) open(ctx context.Context, scheme ir.Scheme) error {
+	// The last write needs the peers after ctx has ended.
+	serving, stop := context.WithCancel(context.WithoutCancel(ctx))
+	d.stopServing = stop
+	if err := d.openCells(serving, scheme); err != nil {
 		return err
 	}
+	if err := d.awaitPeers(ctx); err != nil {
+		return err
+	}
+	d.started = time.Now()
 	for i := range unitCount {
-		u, err := d.openRoamer(fmt.Sprint("unit-", i+1))
+		u, err := d.openRoamer(fmt.Sprint("unit-", i+1), i%cellCount)
 		if err != nil {
 			return err
 		}
@@ -72,15 +75,15 @@ func (d *Demo) open(ctx context.Context, scheme ir.Scheme) (err error) {
 	return d.openAccounts(ctx)
 }
 
-// Run writes, reads and disconnects until ctx ends.
+// Run writes, reads, roams and disconnects until ctx ends.
 func (d *Demo) Run(ctx context.Context) error {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	var workers sync.WaitGroup
 	for i, u := range d.units {
 		workers.Go(func() { d.keepReading(ctx, u) })
-		if i > 0 { // the first stays in range, for comparison
-			workers.Go(func() { d.keepDroppingOut(ctx, u, i) })
+		if i > 0 { // the first stays where it is, for comparison
+			workers.Go(func() { d.keepRoaming(ctx, u, i-1) })
 		}
 	}
 	err := d.keepTransferring(ctx)
@@ -94,8 +97,10 @@ func (d *Demo) Close() (err error) {
 	for _, u := range d.units {
 		err = errors.Join(err, u.device.Close())
 	}
-	if d.station != nil {
-		err = errors.Join(err, d.station.Close())
+	d.stopServing()
+	err = errors.Join(err, d.servers.Wait())
+	for _, c := range d.cells {
+		err = errors.Join(err, c.close())
 	}
 	return errors.Join(err, os.RemoveAll(d.dir))
 }

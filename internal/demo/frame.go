@@ -31,6 +31,7 @@ type StationRow struct {
 	Group       string        `json:"group"`
 	Scheme      string        `json:"scheme"`
 	Snapshot    model.Version `json:"snapshot"`
+	AgeMs       int64         `json:"age_ms"`
 	Reports     uint64        `json:"reports"`
 	ReportBytes uint64        `json:"report_bytes"`
 	DataBytes   uint64        `json:"data_bytes"`
@@ -48,6 +49,7 @@ type UnitRow struct {
 	HitRatio      float64       `json:"hit_ratio"`
 	Timeouts      uint64        `json:"timeouts"`
 	Reconnections uint64        `json:"reconnections"`
+	Handoffs      uint64        `json:"handoffs"`
 	CacheDrops    uint64        `json:"cache_drops"`
 }
 
@@ -58,19 +60,21 @@ func (d *Demo) Frame() Frame {
 	for _, violation := range verdict.Examples {
 		f.Examples = append(f.Examples, violation.String())
 	}
-	status, stats := d.station.Status(), d.station.Stats()
-	f.Stations = append(f.Stations, StationRow{
-		ID: status.ID, Group: status.Cell.Group, Scheme: status.Scheme, Snapshot: status.Snapshot, Reports: stats.Reports,
-		ReportBytes: stats.SentBytes[station.TrafficReport],
-		DataBytes:   stats.SentBytes[station.TrafficData] + stats.SentBytes[station.TrafficPiggyback],
-	})
+	for _, c := range d.cells {
+		status, stats := c.station.Status(), c.station.Stats()
+		f.Stations = append(f.Stations, StationRow{
+			ID: status.ID, Group: status.Cell.Group, Scheme: status.Scheme, Snapshot: status.Snapshot, AgeMs: status.AgeMs, Reports: stats.Reports,
+			ReportBytes: stats.SentBytes[station.TrafficReport],
+			DataBytes:   stats.SentBytes[station.TrafficData] + stats.SentBytes[station.TrafficPiggyback],
+		})
+	}
 	for _, u := range d.units {
 		s := u.device.Status()
 		f.Units = append(f.Units, UnitRow{
-			ID: u.name, InRange: !u.isAway.Load(), Station: s.Station, Snapshot: s.View.Version, AgeMs: httpd.AgeMillis(s.Age),
+			ID: u.name, InRange: !u.isAway(), Station: s.Station, Snapshot: s.View.Version, AgeMs: httpd.AgeMillis(s.Age),
 			CachedItems: s.Items, Reads: s.Reads.Hits + s.Reads.Misses, Timeouts: s.Reads.Timeouts,
 			HitRatio:      float64(s.Reads.KeyHits) / float64(max(1, s.Reads.KeyHits+s.Reads.KeyMisses)),
-			Reconnections: s.Reconnections, CacheDrops: s.Drops,
+			Reconnections: s.Reconnections, Handoffs: s.Handoffs, CacheDrops: s.Drops,
 		})
 	}
 	d.mu.Lock()
@@ -87,22 +91,27 @@ func (f Frame) Table() string {
 	var text strings.Builder
 	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
 	row := func(format string, args ...any) { _, _ = fmt.Fprintf(table, format+"\n", args...) }
-	row("\nSTATION\tGROUP\tSCHEME\tREPORTS\tREPORT BYTES\tDATA BYTES")
+	row("\nSTATION\tGROUP\tSCHEME\tAGE\tREPORTS\tREPORT BYTES\tDATA BYTES")
 	for _, s := range f.Stations {
-		row("%s\t%s\t%s\t%d\t%s\t%s", s.ID, s.Group, s.Scheme, s.Reports, humanize.Bytes(s.ReportBytes), humanize.Bytes(s.DataBytes))
+		row("%s\t%s\t%s\t%s\t%d\t%s\t%s", s.ID, s.Group, s.Scheme, ageText(s.AgeMs), s.Reports, humanize.Bytes(s.ReportBytes), humanize.Bytes(s.DataBytes))
 	}
-	row("\nUNIT\tHEARS\tAGE\tCACHED\tREADS\tHITS\tTIMEOUTS\tRETURNS\tDROPS")
+	row("\nUNIT\tHEARS\tAGE\tCACHED\tREADS\tHITS\tTIMEOUTS\tHANDOFFS\tDROPS")
 	for _, u := range f.Units {
-		hears, age := u.Station, "-"
+		hears := u.Station
 		if !u.InRange || hears == "" {
 			hears = "nothing"
 		}
-		if u.AgeMs < time.Hour.Milliseconds() {
-			age = fmt.Sprintf("%.1fs", float64(u.AgeMs)/1000)
-		}
-		row("%s\t%s\t%s\t%d\t%d\t%.0f%%\t%d\t%d\t%d", u.ID, hears, age, u.CachedItems, u.Reads, 100*u.HitRatio, u.Timeouts, u.Reconnections, u.CacheDrops)
+		row("%s\t%s\t%s\t%d\t%d\t%.0f%%\t%d\t%d\t%d",
+			u.ID, hears, ageText(u.AgeMs), u.CachedItems, u.Reads, 100*u.HitRatio, u.Timeouts, u.Handoffs, u.CacheDrops)
 	}
 	row("\n%.0fs: %d reads checked against the true history, %d wrong", f.Seconds, f.Reads, f.Violations)
 	_ = table.Flush() // a strings.Builder does not fail
 	return text.String()
+}
+
+func ageText(ms int64) string {
+	if ms >= time.Hour.Milliseconds() {
+		return "-"
+	}
+	return fmt.Sprintf("%.1fs", float64(ms)/1000)
 }

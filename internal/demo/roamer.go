@@ -17,16 +17,26 @@ const (
 	keysPerRead = 3
 )
 
-// roamer is a unit that goes in and out of range.
+// nowhere is the place of a unit that is out of range of every cell.
+const nowhere = -1
+
+// roamer is a unit that listens to every cell, and is in range of one at most.
 type roamer struct {
 	name   string
 	device *device.Device
-	isAway atomic.Bool
+	place  atomic.Int64 // the index of that cell
 }
 
-func (d *Demo) openRoamer(name string) (u *roamer, err error) {
+func (u *roamer) isAway() bool { return u.place.Load() == nowhere }
+
+func (d *Demo) openRoamer(name string, place int) (u *roamer, err error) {
 	u = &roamer{name: name}
-	u.device, err = device.Open(device.Config{Groups: []string{d.group}, InRange: func(model.LinkID) bool { return !u.isAway.Load() }})
+	u.place.Store(int64(place))
+	config := device.Config{InRange: func(link model.LinkID) bool { return int64(link) == u.place.Load() }}
+	for _, c := range d.cells {
+		config.Groups = append(config.Groups, c.group)
+	}
+	u.device, err = device.Open(config)
 	return u, err
 }
 
@@ -39,7 +49,7 @@ func (d *Demo) keepReading(ctx context.Context, u *roamer) {
 			keys[i] = accountKey(anyAccount())
 		}
 		maxAge := unit.DefaultAgePeriods * period
-		if u.isAway.Load() {
+		if u.isAway() {
 			maxAge = model.Forever
 		}
 		readCtx, cancel := context.WithTimeout(ctx, readTimeout)
@@ -53,32 +63,5 @@ func (d *Demo) keepReading(ctx context.Context, u *roamer) {
 			read.Items = append(read.Items, check.Item{Key: keys[i], Value: item.Value, Version: check.Version(item.Version), Found: item.Exists})
 		}
 		d.checker.Observe(read)
-	}
-}
-
-// keepDroppingOut takes u away for less than the window, and every third time for more.
-func (d *Demo) keepDroppingOut(ctx context.Context, u *roamer, turn int) {
-	for stay := time.Duration(turn) * time.Second; pause(ctx, stay); stay, turn = 4*time.Second, turn+1 {
-		absence := window * 2 / 5
-		if turn%3 == 0 {
-			absence = window * 3 / 2
-		}
-		before := u.device.Status()
-		u.isAway.Store(true)
-		d.tell("%s drops out for %v with %d items; it reads on from its cache", u.name, absence, before.Items)
-		if !pause(ctx, absence) {
-			return
-		}
-		before = u.device.Status()
-		u.isAway.Store(false)
-		if _, err := u.device.Read(ctx, nil, unit.Freshness{MaxAge: 0}); err != nil {
-			return
-		}
-		after := u.device.Status()
-		if changed := int(after.Invalidated - before.Invalidated); after.Drops == before.Drops {
-			d.tell("%s is back and reconciles: %d items had changed, it keeps %d", u.name, changed, max(0, before.Items-changed))
-		} else {
-			d.tell("%s is back, but was away longer than the %v window: it starts afresh", u.name, window)
-		}
 	}
 }
