@@ -84,13 +84,16 @@ func (c *importCommand) Run(ctx context.Context, d *daemons, out *console) error
 	report := importReport{len(t.Rows), plan.Counts, len(plan.Txns), plan.Snapshot, c.DryRun, t.Notes}
 	outcome := "dry run against version"
 	if !c.DryRun {
+		plan.Split = func() {
+			out.notef("the station takes only smaller transactions, as on etcd, so the changes are split; readers can see the table partly imported")
+		}
 		advance, done := out.progress("writing", plan.Writes())
 		report.Version, err = plan.Apply(ctx, station, advance)
 		done()
 		if err != nil {
 			return err
 		}
-		outcome = "version"
+		report.Transactions, outcome = len(plan.Txns), "version"
 	}
 	return out.result(report, "%d added, %d changed, %d unchanged, %d pruned; %s %s",
 		plan.Added, plan.Changed, plan.Unchanged, plan.Pruned, outcome, report.Version)

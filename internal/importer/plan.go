@@ -4,7 +4,12 @@ package importer
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"maps"
+	"net/http"
+	"slices"
+	"sync"
 
 	"cellcache/internal/api"
 	"cellcache/internal/client"
@@ -43,13 +48,16 @@ type Plan struct {
 	Counts
 	Snapshot model.Version // with which the table was compared
 	Txns     []client.Txn
+	// Split, if set, is told the first time that a transaction proves too large for the station.
+	Split func()
 
-	lastTxnBytes int
+	maxKeys, maxBytes int // of one transaction
+	lastTxnBytes      int
 }
 
 // Compare plans an import. It writes nothing.
 func Compare(ctx context.Context, station Station, t *table.Table, options Options) (*Plan, error) {
-	plan := &Plan{}
+	plan := &Plan{maxKeys: model.MaxTxnKeys, maxBytes: model.MaxTxnBytes}
 	unchanged := make([]bool, len(t.Rows))
 	var surplus []string
 	var err error
@@ -79,14 +87,13 @@ func Compare(ctx context.Context, station Station, t *table.Table, options Optio
 	}
 	for i, row := range t.Rows {
 		if !unchanged[i] {
-			plan.txnWithRoom(len(row.Key) + len(row.Value)).Put[row.Key] = row.Value
+			plan.put(row.Key, row.Value)
 		}
 	}
 	// Deletions go last, so an import that stops early has not removed a row
 	// whose replacement is still to come.
 	for _, key := range surplus {
-		txn := plan.txnWithRoom(len(key))
-		txn.Delete = append(txn.Delete, key)
+		plan.delete(key)
 	}
 	return plan, nil
 }
@@ -105,10 +112,17 @@ func doubtAboutPruning(counts Counts, format table.Format, prefix string) string
 	return ""
 }
 
+func (p *Plan) put(key, value string) { p.txnWithRoom(len(key) + len(value)).Put[key] = value }
+
+func (p *Plan) delete(key string) {
+	txn := p.txnWithRoom(len(key))
+	txn.Delete = append(txn.Delete, key)
+}
+
 // txnWithRoom returns the transaction that takes one more key of that size.
 func (p *Plan) txnWithRoom(bytes int) *client.Txn {
 	last := len(p.Txns) - 1
-	if last < 0 || keysOf(p.Txns[last]) == model.MaxTxnKeys || p.lastTxnBytes+bytes > model.MaxTxnBytes {
+	if last < 0 || keysOf(p.Txns[last]) == p.maxKeys || p.lastTxnBytes+bytes > p.maxBytes {
 		p.Txns = append(p.Txns, client.Txn{Put: map[string]string{}})
 		p.lastTxnBytes = 0
 		last++
@@ -119,12 +133,51 @@ func (p *Plan) txnWithRoom(bytes int) *client.Txn {
 
 func keysOf(txn client.Txn) int { return len(txn.Put) + len(txn.Delete) }
 
+// shrink plans the transactions from i on again, at half the size of that one.
+// A station on etcd cannot tell its limits, since etcd does not.
+func (p *Plan) shrink(i int) {
+	bytes := 0
+	for key, value := range p.Txns[i].Put {
+		bytes += len(key) + len(value)
+	}
+	// Bytes are halved only down to the largest value. Below that, the count of keys is the likely cause.
+	smaller := Plan{maxKeys: p.maxKeys, maxBytes: bytes / 2}
+	if bytes <= model.MaxValueBytes {
+		smaller = Plan{maxKeys: (keysOf(p.Txns[i]) + 1) / 2, maxBytes: p.maxBytes}
+	}
+	for _, txn := range p.Txns[i:] {
+		for _, key := range slices.Sorted(maps.Keys(txn.Put)) {
+			smaller.put(key, txn.Put[key])
+		}
+		for _, key := range txn.Delete {
+			smaller.delete(key)
+		}
+	}
+	p.Txns, p.maxKeys, p.maxBytes = append(p.Txns[:i], smaller.Txns...), smaller.maxKeys, smaller.maxBytes
+}
+
+func isTooLarge(err error) bool {
+	refusal, ok := errors.AsType[*client.Refusal](err)
+	return ok && refusal.Status == http.StatusRequestEntityTooLarge
+}
+
 // Apply commits the transactions in order, telling progress how many keys each
 // wrote. It returns a version at which the station holds the table.
 func (p *Plan) Apply(ctx context.Context, station Station, progress func(keys int)) (model.Version, error) {
 	version, written := p.Snapshot, 0
-	for i, txn := range p.Txns {
-		committed, err := station.Commit(ctx, txn)
+	tell := sync.OnceFunc(func() {
+		if p.Split != nil {
+			p.Split()
+		}
+	})
+	for i := 0; i < len(p.Txns); i++ {
+		committed, err := station.Commit(ctx, p.Txns[i])
+		for isTooLarge(err) && keysOf(p.Txns[i]) > 1 {
+			tell()
+			p.shrink(i)
+			committed, err = station.Commit(ctx, p.Txns[i])
+		}
+		txn := p.Txns[i]
 		if err != nil && i > 0 {
 			return 0, fmt.Errorf("transaction %d of %d failed after %d of %d changes were committed, up to version %s; run the import again to finish: %w",
 				i+1, len(p.Txns), written, p.Writes(), version, err)
