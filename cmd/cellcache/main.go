@@ -34,6 +34,7 @@ type grammar struct {
 	Export     exportCommand     `cmd:"" help:"Write one snapshot as JSON Lines."`
 	Backup     backupCommand     `cmd:"" help:"Save a running station's data to a file."`
 	Restore    restoreCommand    `cmd:"" help:"Make a data directory from a backup."`
+	MoveToEtcd moveCommand       `cmd:"" help:"Copy a data directory or a backup into etcd."`
 	Keygen     keygenCommand     `cmd:"" help:"Make a key for a deployment."`
 	RemovePeer removePeerCommand `cmd:"" help:"Take stations that are gone out of their group."`
 }

@@ -31,6 +31,7 @@ Examples:
   mss --iface wlan0 --key-file cell.key --rate 1Mbit serve a real cell, at its pace
   mss --scheme sn --period 200ms --window 5m         fresher reads, longer absences
   mss --id a --peer b=http://10.0.0.2:7701 ...       share the database with station b
+  mss --etcd http://10.0.0.1:2379,...                keep the database in etcd
   curl -X PUT --data 2.40 localhost:7701/v1/items/prices/tea`
 
 type flags struct {
@@ -46,6 +47,7 @@ type flags struct {
 	Rate             cli.Rate      `placeholder:"RATE" help:"Pace the downlink, as in 1Mbit or 125kB (default: no limit)."`
 	TTL              int           `name:"ttl" default:"1" placeholder:"N" help:"Hop limit of multicast off loopback (default: ${default})."`
 	replicationFlags `embed:""`
+	etcdFlags        `embed:""`
 	cli.Token        `embed:""`
 	daemon.Flags     `embed:""`
 }
@@ -87,6 +89,9 @@ func (f *flags) config(env daemon.Environment) (config stationd.Config, err erro
 		return config, fmt.Errorf("--scheme: %w", err)
 	}
 	if config.Token, err = f.Load(); err != nil {
+		return config, err
+	}
+	if err := f.configureEtcd(&config); err != nil {
 		return config, err
 	}
 	return config, f.configure(&config, f.ID != "")

@@ -16,6 +16,7 @@ import (
 	"cellcache/internal/kv"
 	"cellcache/internal/model"
 	"cellcache/internal/versioning"
+	"cellcache/internal/versioning/etcdlog"
 	"cellcache/internal/versioning/peer"
 	"cellcache/internal/versioning/peerlog"
 	"cellcache/internal/wire"
@@ -37,6 +38,8 @@ type Replication struct {
 	PeerTLS *tls.Config
 	// Partial are the prefixes under which new keys are held by only some peers.
 	Partial []string
+	// Etcd, if set, keeps the database instead of the station and its peers.
+	Etcd *etcdlog.Cluster
 }
 
 func (c *Config) checkReplication() error {
@@ -80,6 +83,12 @@ func (d database) health() versioning.Health {
 }
 
 func (s *Station) openDatabase() error {
+	if s.config.Etcd != nil {
+		return s.openEtcd()
+	}
+	if err := checkNotMirror(s.config.DataDir); err != nil {
+		return err
+	}
 	if err := s.openStore(storeFileName); errors.Is(err, kv.ErrDamaged) {
 		return fmt.Errorf("%w; it was left as it is: move it aside, and restore a backup or let peers fill it again", err)
 	} else if err != nil {

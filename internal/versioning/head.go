@@ -9,9 +9,9 @@ import (
 	"cellcache/internal/model"
 )
 
-// maxEpochs bounds the list of epochs. A unit that slept through more station
+// MaxEpochs bounds the list of epochs. A unit that slept through more station
 // starts than this drops its cache.
-const maxEpochs = 1024
+const MaxEpochs = 1024
 
 // Head describes a store at one moment. Its Version is the station's ctnc: the
 // store has every version up to it, and none will ever be added at or below it.
@@ -60,7 +60,7 @@ func (h Head) LineageAt(t model.Version) (model.Lineage, bool) {
 
 // beginEpoch must precede the move of h.Version to first.
 func (h *Head) beginEpoch(id model.EpochID, first model.Version) {
-	kept := slices.Clone(h.epochs[max(0, len(h.epochs)-maxEpochs+1):])
+	kept := slices.Clone(h.epochs[max(0, len(h.epochs)-MaxEpochs+1):])
 	if len(kept) > 0 {
 		kept[len(kept)-1].Last = h.Version
 	}
