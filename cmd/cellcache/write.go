@@ -9,7 +9,6 @@ import (
 	"os"
 	"slices"
 
-	"cellcache/internal/api"
 	"cellcache/internal/client"
 	"cellcache/internal/model"
 )
@@ -78,9 +77,12 @@ func commit(ctx context.Context, d *daemons, out *console, txn client.Txn) error
 	if err != nil {
 		return err
 	}
-	version, err := station.Commit(ctx, txn)
+	answer, err := station.Write(ctx, txn)
 	if err != nil {
 		return err
 	}
-	return out.result(api.Committed{Version: version}, "version %s", version)
+	if answer.Pending {
+		out.notef("the write is on this station's disk only, and cannot be read until its peers answer")
+	}
+	return out.result(answer, "version %s", answer.Version)
 }

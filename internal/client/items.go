@@ -30,10 +30,16 @@ type Txn struct {
 
 // Commit applies txn on a station, and returns its version once it is durable.
 func (c *Client) Commit(ctx context.Context, txn Txn) (model.Version, error) {
+	answer, err := c.Write(ctx, txn)
+	return answer.Version, err
+}
+
+// Write is Commit with the whole of the station's answer.
+func (c *Client) Write(ctx context.Context, txn Txn) (answer api.Committed, _ error) {
 	// JSON would quietly make another key of one that is not UTF-8.
 	for _, key := range slices.Concat(slices.Collect(maps.Keys(txn.If)), slices.Collect(maps.Keys(txn.Put)), txn.Delete) {
 		if err := model.CheckKey(key); err != nil {
-			return 0, err
+			return answer, err
 		}
 	}
 	body := api.Txn{If: txn.If, Delete: txn.Delete, Put: map[string]string{}, PutBase64: map[string][]byte{}}
@@ -44,15 +50,14 @@ func (c *Client) Commit(ctx context.Context, txn Txn) (model.Version, error) {
 			body.PutBase64[key] = []byte(value)
 		}
 	}
-	var answer api.Committed
 	err := c.call(ctx, request{path: "/v1/txn", body: body, patience: bulkPatience}, &answer)
 	if _, refused := errors.AsType[*Refusal](err); err != nil && !refused && !errors.Is(err, ErrUnreachable) {
-		return 0, fmt.Errorf("%w; the write may or may not have been committed", err)
+		return answer, fmt.Errorf("%w; the write may or may not have been committed", err)
 	}
 	if err == nil && answer.Version == 0 {
-		return 0, c.badAnswer(errors.New("it has no version"))
+		return answer, c.badAnswer(errors.New("it has no version"))
 	}
-	return answer.Version, err
+	return answer, err
 }
 
 // swellsInJSON finds the bytes that take six, with which a transaction within

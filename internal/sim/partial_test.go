@@ -6,6 +6,7 @@ import (
 
 	"cellcache/internal/ir"
 	"cellcache/internal/station"
+	"cellcache/internal/versioning"
 )
 
 // The thesis's figure 5.1: only a holds x, so b's reports never name it. A unit
@@ -97,6 +98,18 @@ func TestTwoHoldersCannotBothGiveUp(t *testing.T) {
 	s.require(a.Stats().GivenUp == 1 && b.Stats().GivenUp == 1, "both should have tried at once")
 	s.require(a.Holds("local/x") != b.Holds("local/x"), "just one should hold it")
 	s.expect(s.read(u, fresh, "local/x"), "local/x=0 miss")
+}
+
+func TestGivingUpToADeadHolderIsVisibleWhileUndecided(t *testing.T) {
+	s := newScene(t, ir.Ctnc{})
+	s.config.Copies = 2
+	stations, _ := s.startPeers(2, "local/")
+	version, a := s.put("local/x", "0"), stations[0]
+	s.settle()
+	stations[1].Kill()
+	s.fail(a.log.Move(a.time(), []versioning.Move{{Key: "local/x", Version: version, Station: a.log.Number(), Keep: 1}}))
+	s.Run(3 * period)
+	s.require(a.Holds("local/x") && len(a.log.GivingUp()["local/x"]) == 1, "giving up: %v", a.log.GivingUp())
 }
 
 func TestCopiesAreMadeGoodAfterADiskIsLost(t *testing.T) {

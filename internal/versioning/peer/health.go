@@ -81,7 +81,7 @@ func (m *Machine) problem(now model.Instant) string {
 		first := slices.Min(append(slices.Clone(m.config.Peers), m.config.Name))
 		return fmt.Sprintf("no peer with data has answered; if all are new, station %q begins the history once it reaches most of them", first)
 	case len(unheard) > 0:
-		return "ctnc waits for peer " + quoted(unheard) + "; bring it back, or use 'cellcache remove-peer'"
+		return "ctnc waits for peer " + quoted(unheard) + "; unless it is joining, bring it back or use 'cellcache remove-peer'"
 	case !m.recovered:
 		return "starting: waiting to hear from every peer"
 	}

@@ -189,7 +189,7 @@ func (m *Machine) Remove(t Time, names []string) (model.Version, error) {
 	if len(names) == 0 {
 		return 0, fmt.Errorf("%w: name the stations to remove", model.ErrInvalid)
 	}
-	if m.removedBy != "" || m.outdatedBy != "" || !m.proposeChange(t, change) {
+	if m.IsOutcast() || !m.proposeChange(t, change) {
 		return 0, fmt.Errorf("%w: %s; name all stations that are gone at once", versioning.ErrUnavailable, m.Health(t.Now).Problem)
 	}
 	return change.Version, m.Tick(t)

@@ -121,7 +121,7 @@ func (m *Machine) Tick(t Time) error {
 	if !m.isMember() && m.mayFound(t.Now) {
 		m.found()
 	}
-	if m.isMember() && m.removedBy == "" && m.outdatedBy == "" {
+	if m.isMember() && !m.IsOutcast() {
 		m.admitNewcomers(t)
 		m.recover(t)
 		m.promise(t)

@@ -72,10 +72,13 @@ func (m *Machine) stamp(t Time, r *record) model.Version {
 	return r.Version
 }
 
+// IsOutcast reports whether the group has no more use for this station's disk.
+func (m *Machine) IsOutcast() bool { return m.removedBy != "" || m.outdatedBy != "" }
+
 // CanStamp says why the station cannot take a write just now, if it cannot.
 func (m *Machine) CanStamp(now model.Instant) error {
 	switch {
-	case !m.recovered || m.removedBy != "" || m.outdatedBy != "":
+	case !m.recovered || m.IsOutcast():
 		return fmt.Errorf("%w: %s", versioning.ErrUnavailable, m.Health(now).Problem)
 	case len(m.above(m.applied)) >= maxUndecided || m.undecidedBytes >= maxUndecidedBytes:
 		return fmt.Errorf("%w: too many writes wait for other stations, so this one was not made; %s", model.ErrBusy, m.Health(now).Problem)
@@ -125,4 +128,17 @@ func holdersOf(members []Member) model.Holders {
 		numbers[i] = member.Number
 	}
 	return model.HoldersOf(numbers...)
+}
+
+// GivingUp returns, for each key, the stations whose proposal to give it up is undecided.
+func (m *Machine) GivingUp() map[string][]model.StationNumber {
+	stations := map[string][]model.StationNumber{}
+	for _, r := range m.above(m.applied) {
+		for _, move := range r.Placement.Moves {
+			if move.Keep > 0 {
+				stations[move.Key] = append(stations[move.Key], move.Station)
+			}
+		}
+	}
+	return stations
 }

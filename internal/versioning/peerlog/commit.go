@@ -59,6 +59,7 @@ func (l *Log) awaitReadiness(ctx context.Context, needsAll bool) (isStalled bool
 			if isHopeless = len(l.machine.Unheard(t.Now, giveUpAfter)) > 0; isHopeless && needsAll {
 				return fmt.Errorf("%w, since a condition takes every station to decide: %s", versioning.ErrUnavailable, l.machine.Health(t.Now).Problem)
 			}
+			isHopeless = isHopeless || l.machine.IsOutcast()
 			return l.machine.CanStamp(t.Now)
 		})
 		if !errors.Is(err, versioning.ErrUnavailable) || isHopeless || l.now().Sub(started) > giveUpAfter {
@@ -155,10 +156,15 @@ func (l *Log) checkCopiesRemain(leaving []string) error {
 	}
 	_, members := l.Seat()
 	staying := model.HoldersOf(numbers...)
+	// These would be decided just before the removal, while the leavers still count as holders.
+	l.mu.Lock()
+	givingUp := l.machine.GivingUp()
+	l.mu.Unlock()
 	for from := ""; ; {
 		entries, next, err := l.store.Partial(from, 10_000)
 		for _, e := range entries {
-			if len(e.Holders.Among(staying)) == 0 && len(e.Holders.Among(members)) > 0 {
+			keeps := func(holder model.StationNumber) bool { return !slices.Contains(givingUp[e.Key], holder) }
+			if !slices.ContainsFunc(e.Holders.Among(staying), keeps) && len(e.Holders.Among(members)) > 0 {
 				return fmt.Errorf("%w: no other station holds %q; removal must be forced, and loses such values", model.ErrInvalid, e.Key)
 			}
 		}
