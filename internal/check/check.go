@@ -74,7 +74,9 @@ const maxExamples = 20
 // Verdict is the result so far.
 type Verdict struct {
 	Reads, Violations int
-	Examples          []Violation
+	// Unjudged reads were of snapshots that had been forgotten.
+	Unjudged int
+	Examples []Violation
 }
 
 // Checker is safe for concurrent use.
@@ -172,8 +174,12 @@ func (c *Checker) judgeWaiting() {
 	for len(c.waiting) > 0 && c.waiting[0].lastWrite < firstOpen {
 		r := c.waiting[0].Read
 		c.waiting[0], c.waiting = waitingRead{}, c.waiting[1:]
-		c.verdict.Reads++
-		c.checkSnapshot(r)
+		if r.Snapshot < c.lines[r.Line].oldest {
+			c.verdict.Unjudged++
+		} else {
+			c.verdict.Reads++
+			c.checkSnapshot(r)
+		}
 		c.checkFresh(r)
 	}
 }

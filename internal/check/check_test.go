@@ -113,3 +113,16 @@ func TestRolledBackHistory(t *testing.T) {
 	c.Observe(lost)
 	expect(t, c, 2, Fresh)
 }
+
+func TestForgettingKeepsWhatRecentReadsNeed(t *testing.T) {
+	c := history()
+	c.Forget(11 * second)
+	c.Observe(readAt(12*second, 1, 5*second, a1))
+	c.Observe(readAt(13*second, 2, 0, a2, no))
+	expect(t, c, 1, "")
+	if unjudged, kept := c.Verdict().Unjudged, len(c.lines[0].keys["a"]); unjudged != 1 || kept != 1 {
+		t.Fatalf("%d reads unjudged and %d versions kept", unjudged, kept)
+	}
+	c.Observe(readAt(14*second, 2, 0, a1))
+	expect(t, c, 2, OneSnapshot)
+}

@@ -10,6 +10,7 @@ import (
 type line struct {
 	keys         map[string][]Item // oldest first
 	acknowledged highWater
+	oldest       Version // snapshots below this are forgotten
 }
 
 func newLine() *line { return &line{keys: map[string][]Item{}} }

@@ -3,7 +3,6 @@ package device
 import (
 	"context"
 	"errors"
-	"slices"
 	"sync"
 	"time"
 
@@ -21,8 +20,7 @@ type tally struct {
 
 	mu sync.Mutex
 	Reads
-	waits    []uint64 // by bucket
-	waitedIn float64  // seconds
+	waits metric.Latencies
 }
 
 // Reads counts reads by how they ended, and the keys of those that were answered.
@@ -32,7 +30,7 @@ type Reads struct {
 }
 
 func (t *tally) init() {
-	t.instantHits, t.extraKeyHits, t.waits = xsync.NewCounter(), xsync.NewCounter(), make([]uint64, len(metric.LatencyBuckets)+1)
+	t.instantHits, t.extraKeyHits = xsync.NewCounter(), xsync.NewCounter()
 }
 
 func (t *tally) queued(answer unit.Answer, err error, took time.Duration) {
@@ -42,11 +40,9 @@ func (t *tally) queued(answer unit.Answer, err error, took time.Duration) {
 			fetched++
 		}
 	}
-	bucket, _ := slices.BinarySearch(metric.LatencyBuckets, took.Seconds())
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.waits[bucket]++
-	t.waitedIn += took.Seconds()
+	t.waits.Observe(took)
 	t.KeyMisses += fetched
 	t.KeyHits += uint64(len(answer.Items)) - fetched
 	switch {
@@ -67,7 +63,7 @@ func (t *tally) read() (Reads, metric.Latencies) {
 	instant := uint64(t.instantHits.Value())
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	reads, latencies := t.Reads, metric.Latencies{Counts: slices.Clone(t.waits), Seconds: t.waitedIn}
+	reads, latencies := t.Reads, t.waits
 	reads.Hits += instant
 	reads.KeyHits += instant + uint64(t.extraKeyHits.Value())
 	latencies.Counts[0] += instant

@@ -4,6 +4,7 @@ package metric
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -12,7 +13,7 @@ import (
 )
 
 // LatencyBuckets span a hit in memory to a read that waits out an outage.
-var LatencyBuckets = []float64{1e-5, 1e-4, .001, .0025, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 5, 10, 30, 120}
+var LatencyBuckets = [...]float64{1e-5, 1e-4, .001, .0025, .005, .01, .025, .05, .1, .25, .5, 1, 2.5, 5, 10, 30, 120}
 
 // Emitter takes the samples of one scrape. Labels come as name, value, name, value.
 type Emitter struct {
@@ -50,8 +51,15 @@ func (e Emitter) Flag(name, help string, value bool, labels ...string) {
 
 // Latencies has a count for each of LatencyBuckets and one for what is slower, and their sum.
 type Latencies struct {
-	Counts  []uint64
+	Counts  [len(LatencyBuckets) + 1]uint64
 	Seconds float64
+}
+
+// Observe counts one latency.
+func (l *Latencies) Observe(took time.Duration) {
+	bucket, _ := slices.BinarySearch(LatencyBuckets[:], took.Seconds())
+	l.Counts[bucket]++
+	l.Seconds += took.Seconds()
 }
 
 // Histogram emits latencies.

@@ -21,7 +21,7 @@ func newWriteTally() writeTally {
 	t := writeTally{
 		results: prometheus.NewCounterVec(prometheus.CounterOpts{Name: "mss_writes_total", Help: "Transactions, by result."}, []string{"result"}),
 		duration: prometheus.NewHistogram(prometheus.HistogramOpts{
-			Name: "mss_write_duration_seconds", Help: "Time to make a transaction durable.", Buckets: metric.LatencyBuckets,
+			Name: "mss_write_duration_seconds", Help: "Time to make a transaction durable.", Buckets: metric.LatencyBuckets[:],
 		}),
 		unauthorized:   prometheus.NewCounter(prometheus.CounterOpts{Name: "mss_unauthorized_total", Help: "HTTP requests refused for want of the token."}),
 		storeErrors:    prometheus.NewCounter(prometheus.CounterOpts{Name: "mss_store_errors_total", Help: "Failures to read or write the database."}),
