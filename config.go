@@ -12,7 +12,7 @@ type Config struct {
 	// groups, or broadcast addresses. The default is 239.255.77.1:7700.
 	Groups []string
 	// Interfaces go with Groups pair by pair, or one of either with all of the
-	// other. The default is loopback.
+	// other. Each is a name, or a subnet such as 10.0.1.0/24. The default is loopback.
 	Interfaces []string
 
 	// KeyFile holds the deployment's key, with which every datagram is encrypted

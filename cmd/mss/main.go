@@ -36,7 +36,7 @@ Examples:
 
 type flags struct {
 	Group            string        `default:"${group}" placeholder:"ADDR:PORT" help:"The cell's multicast group or broadcast address (default: ${default})."`
-	Iface            string        `placeholder:"NAME" help:"The cell's interface (default: loopback)."`
+	Iface            string        `placeholder:"NAME" help:"The cell's interface, by name or by subnet, as in 10.0.1.0/24 (default: loopback)."`
 	Uplink           string        `placeholder:"ADDR:PORT" help:"UDP socket for requests, and the source of broadcasts (default: any free port)."`
 	Data             string        `default:"mss-data" placeholder:"DIR" help:"Directory of the database (default: ${default})."`
 	Scheme           string        `default:"ctnc" placeholder:"NAME" help:"Report scheme: ${schemes} (default: ${default})."`

@@ -26,7 +26,7 @@ Examples:
 
 type flags struct {
 	Group            []string `placeholder:"ADDR:PORT" help:"A cell's multicast group or broadcast address; repeatable (default: ${group})."`
-	Iface            []string `placeholder:"NAME" help:"A cell's interface; repeatable (default: loopback)."`
+	Iface            []string `placeholder:"NAME" help:"A cell's interface, by name or by subnet, as in 10.0.1.0/24; repeatable (default: loopback)."`
 	Data             string   `placeholder:"DIR" help:"Keep the cache here across restarts."`
 	CacheItems       int      `default:"100000" placeholder:"N" help:"Most items to cache (default: ${default})."`
 	CacheBytes       cli.Size `default:"64MiB" placeholder:"SIZE" help:"Most bytes to cache (default: ${default})."`

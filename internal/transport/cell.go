@@ -6,6 +6,7 @@ import (
 	"net"
 	"net/netip"
 	"runtime"
+	"strings"
 )
 
 // DefaultGroup is the group of a cell for which none is named.
@@ -21,9 +22,13 @@ var (
 type Cell struct {
 	// Group is an IPv4 or IPv6 multicast group, or an IPv4 broadcast address.
 	Group netip.AddrPort
-	// Iface names the network interface. Empty means the loopback interface.
+	// Iface names the network interface, or a subnet such as 10.0.1.0/24 in
+	// which it has an address. Empty means the loopback interface.
 	Iface string
 }
+
+// isSubnet relies on there being no slash in an interface's name.
+func isSubnet(iface string) bool { return strings.Contains(iface, "/") }
 
 // IsLoopback reports whether nothing can leave or enter the machine through
 // the cell. An interface that does not exist yet may turn out to be anything,
@@ -40,7 +45,12 @@ func (c Cell) IsLoopback() bool {
 // or says why no change to the interfaces could make the cell work.
 func (c Cell) checked(loopback bool) (Cell, error) {
 	addr := c.Group.Addr().Unmap()
+	subnet, _ := netip.ParsePrefix(c.Iface)
 	switch {
+	case isSubnet(c.Iface) && !subnet.IsValid():
+		return c, fmt.Errorf("interface %q is neither a name nor a subnet such as 10.0.1.0/24", c.Iface)
+	case subnet.Addr().IsLoopback():
+		return c, fmt.Errorf("subnet %s is the loopback interface's: leave out --iface", c.Iface)
 	case !addr.IsValid():
 		return c, errors.New("no group is given: want ADDR:PORT, such as " + DefaultGroup)
 	case c.Group.Port() == 0:

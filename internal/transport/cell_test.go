@@ -29,6 +29,8 @@ func TestImpossibleCellsAreRefused(t *testing.T) {
 		cellOn("", "10.0.0.255:7700"):           "name its interface",
 		cellOn("", "[ff02::77]:7700"):           "the loopback interface does not carry",
 		cellOn("absent0", "[ff02::77%x1]:7700"): "zone",
+		cellOn("10.0.0.0/33", DefaultGroup):     "neither a name nor a subnet",
+		cellOn("127.0.0.0/8", DefaultGroup):     "leave out --iface",
 	} {
 		expectRefusal(t, asUnit(cell), Options{}, cause)
 		expectRefusal(t, asStation(cell, netip.AddrPort{}), Options{}, cause)

@@ -1,6 +1,7 @@
 package transport
 
 import (
+	"cmp"
 	"encoding/binary"
 	"fmt"
 	"net"
@@ -61,12 +62,29 @@ type interfaceList []netInterface
 
 // find returns the named interface, or the loopback one for an empty name.
 func (list interfaceList) find(name string) (netInterface, bool) {
+	if subnet, err := netip.ParsePrefix(name); err == nil {
+		return list.findIn(subnet)
+	}
 	for _, iface := range list {
 		if iface.Name == name || name == "" && iface.is(net.FlagLoopback) {
 			return iface, true
 		}
 	}
 	return netInterface{}, false
+}
+
+// findIn returns the first interface with an address in subnet, preferring one
+// that works. It is never loopback, for which a link's sockets are opened differently.
+func (list interfaceList) findIn(subnet netip.Prefix) (best netInterface, found bool) {
+	for _, iface := range list {
+		if iface.is(net.FlagLoopback) || !iface.hasAddr(func(p netip.Prefix) bool { return subnet.Contains(p.Addr()) }) {
+			continue
+		}
+		if !found || iface.is(net.FlagRunning) && !best.is(net.FlagRunning) {
+			best, found = iface, true
+		}
+	}
+	return best, found
 }
 
 func (list interfaceList) hasAddr(addr netip.Addr) bool {
@@ -90,8 +108,10 @@ func (list interfaceList) String() string {
 // valid uplink is an address that the machine must have.
 func (list interfaceList) diagnose(cell Cell, uplink netip.Addr) string {
 	iface, found := list.find(cell.Iface)
-	name, group := cell.Iface, cell.Group.Addr()
+	name, group := cmp.Or(iface.Name, cell.Iface), cell.Group.Addr()
 	switch {
+	case !found && isSubnet(name):
+		return fmt.Sprintf("no interface has an address in %s: check --iface", name)
 	case !found:
 		return fmt.Sprintf("interface %s does not exist: check --iface", name)
 	case !iface.is(net.FlagUp):

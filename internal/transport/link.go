@@ -53,7 +53,7 @@ func newLink(id model.LinkID, cell Cell, ifaces interfaceList, log *zap.Logger) 
 	if err != nil {
 		return nil, err
 	}
-	if found {
+	if cell.Iface == "" {
 		cell.Iface = iface.Name
 	}
 	if group := cell.Group.Addr(); !group.IsMulticast() && iface.inSubnet(group) && !iface.broadcastsTo(group) {
@@ -140,10 +140,13 @@ func (l *link) isStation() bool { return l.listener == nil }
 // withZone uses the cell's own name for the interface, because the libraries'
 // caches of such names go stale when an interface is replaced.
 func (l *link) withZone(addr netip.Addr) netip.Addr {
-	if needsZone(addr) {
-		return addr.WithZone(l.cell.Iface)
+	switch {
+	case !needsZone(addr):
+		return addr
+	case isSubnet(l.cell.Iface):
+		return addr.WithZone(l.state.Load().iface.Name)
 	}
-	return addr
+	return addr.WithZone(l.cell.Iface)
 }
 
 // update brings the link in line with the interfaces, and reports whether it

@@ -19,7 +19,7 @@ type Stats struct {
 // LinkStatus says whether a cell's interface is fit to carry it.
 type LinkStatus struct {
 	Group   netip.AddrPort
-	Iface   string // the real name, also for loopback
+	Iface   string // as given, or the real name of loopback
 	Up      bool
 	Problem string // why the link is not up, in words that an operator can act on
 }
