@@ -41,6 +41,9 @@ func TestChaosCanMarkFaultsAndTimeRecovery(t *testing.T) {
 		t.Errorf("ready before any read: %d", status)
 	}
 	apitest.Must(t, l.Prepare(t.Context(), time.Minute))
+	if r := l.Recover(t.Context()); len(r.Stuck) != 1 {
+		t.Errorf("with no unit found yet, got %+v", r)
+	}
 	ctx, stop := context.WithTimeout(t.Context(), time.Minute)
 	ended := make(chan struct{})
 	go func() { l.Run(ctx); close(ended) }()

@@ -31,6 +31,8 @@ func (l *Load) Recover(ctx context.Context) Recovery {
 	recovery := Recovery{Units: len(units)}
 	if err != nil {
 		recovery.Stuck, units = []string{"no station takes writes: " + err.Error()}, nil
+	} else if len(units) == 0 {
+		recovery.Stuck = []string{"no unit was found"}
 	}
 	failures := make([]error, len(units))
 	var reading sync.WaitGroup

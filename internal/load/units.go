@@ -17,24 +17,55 @@ import (
 const (
 	maxUnits  = 2000
 	findEvery = 5 * time.Second
+	// maxFailedLookups is how often in a row a name may fail, while others resolve, before its units count as gone.
+	maxFailedLookups = 2
 )
+
+// unitName is a name given for units, and what it last led to.
+type unitName struct {
+	config   client.Config
+	units    []client.Config
+	failures int
+}
+
+// findUnits looks all names up, and returns their units by URL. A name keeps
+// its units while the resolver is down. But on an internal network Docker's
+// resolver also fails for a service that has no replica left.
+func findUnits(ctx context.Context, names []unitName, lookUp func(context.Context, client.Config) ([]client.Config, error)) map[string]client.Config {
+	var failed []*unitName
+	for i := range names {
+		if units, err := lookUp(ctx, names[i].config); err == nil {
+			names[i].units, names[i].failures = units, 0
+		} else {
+			failed = append(failed, &names[i])
+		}
+	}
+	if len(failed) < len(names) {
+		for _, name := range failed {
+			if name.failures++; name.failures >= maxFailedLookups {
+				name.units = nil
+			}
+		}
+	}
+	found := map[string]client.Config{}
+	for _, name := range names {
+		for _, unit := range name.units {
+			found[unit.URL] = unit
+		}
+	}
+	return found
+}
 
 // keepFindingUnits reads from each unit for as long as a name leads to it.
 func (l *Load) keepFindingUnits(ctx context.Context) {
 	var readers sync.WaitGroup
 	defer readers.Wait()
-	known := make([][]client.Config, len(l.config.Units))
+	names := make([]unitName, len(l.config.Units))
+	for i, unit := range l.config.Units {
+		names[i].config = unit
+	}
 	for {
-		wanted := map[string]client.Config{}
-		for i, unit := range l.config.Units {
-			if found, err := resolve(ctx, unit); err == nil { // else it may be the resolver that is down
-				known[i] = found
-			}
-			for _, config := range known[i] {
-				wanted[config.URL] = config
-			}
-		}
-		for _, start := range l.keepOnly(ctx, wanted) {
+		for _, start := range l.keepOnly(ctx, findUnits(ctx, names, resolve)) {
 			readers.Go(start)
 		}
 		if !pause(ctx, findEvery) {
