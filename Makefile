@@ -2,7 +2,7 @@
 LINT := bin/golangci-lint
 FUZZTIME ?= 10s
 
-.PHONY: build demo test race lint cross fuzz bench clean
+.PHONY: build demo test race lint cross fuzz bench test-testbed clean
 
 build:
 	go build -o bin/ ./cmd/...
@@ -39,6 +39,10 @@ fuzz:
 
 bench:
 	go test -run '^$$' -bench . -benchmem -p 1 ./...
+
+# Needs a Docker engine and Compose, but pulls no image.
+test-testbed:
+	go test -tags testbed -count=1 -timeout 20m -v ./deploy/testbed
 
 clean:
 	rm -rf bin

@@ -4,11 +4,10 @@ ARG GO_IMAGE=golang:1.26.8-bookworm
 ARG BASE_IMAGE=debian:12.13-slim
 
 FROM ${GO_IMAGE} AS build
-WORKDIR /src
-COPY go.mod go.sum ./
-RUN go mod download
-COPY . .
-RUN CGO_ENABLED=0 go build -trimpath -ldflags=-s -o /out/ ./cmd/...
+COPY go.mod go.sum /src/
+RUN go -C /src mod download
+COPY . /src
+RUN CGO_ENABLED=0 go -C /src build -trimpath -ldflags=-s -o /out/ ./cmd/...
 
 FROM ${BASE_IMAGE}
 # A base that has the tools needs no network. A new volume takes the owner of the directory that it covers.

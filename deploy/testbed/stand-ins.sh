@@ -21,7 +21,8 @@ trap 'rm -rf "$work"' EXIT
 # Unpacks a Debian package without installing it, which could start a service.
 unpack() {
 	[ ! -d "$cache/$1" ] || return 0
-	(cd "$work" && apt-get download -qq "$1") || {
+	(cd "$work" && apt-get download -qq "$1" 2>"$work/apt.log") || {
+		cat "$work/apt.log" >&2
 		echo "cannot download Debian's $1; try apt-get update" >&2
 		exit 1
 	}
@@ -55,23 +56,26 @@ import() {
 	echo "$tag"
 }
 
-# The toolchain comes with the modules, and with the packages compiled as
-# deploy/Dockerfile compiles them, which leaves it little but the linking.
-go_image() {
+# The toolchain comes with the packages compiled as deploy/Dockerfile compiles
+# them, which leaves it little but the linking. It has only the sources that those
+# need, since some storage drivers visit every file at each step of a build.
+go_image() (
 	begin go
 	go mod download
-	local downloaded goroot
-	downloaded=$(go env GOMODCACHE)/cache/download goroot=$(go env GOROOT)
-	(
-		export GOMODCACHE=$cache/go/mod GOCACHE=$cache/go/build GOPROXY=file://$downloaded GOFLAGS=-modcacherw CGO_ENABLED=0
-		PATH=$goroot/bin:$PATH
-		go mod download
-		go list -trimpath -export -deps ./cmd/... >/dev/null
-	)
-	tar -c --exclude=testdata --exclude='*_test.go' --exclude=src/cmd -C "$root" . -C "$cache" go \
-		--transform 's,^\(bin\|pkg\|src\|lib\|VERSION\|go.env\),usr/local/go/&,S' -C "$goroot" bin pkg src lib VERSION go.env |
+	goroot=$(go env GOROOT) downloaded=$(go env GOMODCACHE)/cache/download
+	export PATH=$goroot/bin:$PATH GOMODCACHE=$cache/go/mod GOCACHE=$cache/go/build
+	export GOPROXY=file://$downloaded GOFLAGS="-modcacherw -buildvcs=false" CGO_ENABLED=0
+	{
+		go mod download -json | sed -n 's/^\t"Dir": "\(.*\)",$/\1/p'
+		go list -trimpath -export -deps -f '{{if not (and .Module .Module.Main)}}{{.Dir}}{{range .EmbedFiles}}
+{{$.Dir}}/{{.}}{{end}}{{end}}' ./cmd/...
+	} | xargs -d '\n' sh -c 'find "$@" -maxdepth 1 -type f ! -name "*_test.go"' find | sort -u >"$work/sources"
+	under() { awk -v dir="$1/" 'index($0, dir) == 1 { print substr($0, length(dir) + 1) }' "$work/sources"; }
+	tar -c --transform 's,^\(bin\|pkg\|src\|VERSION\|go.env\),usr/local/go/&,S' -C "$root" . \
+		-C "$cache" go/build go/mod/cache -T <(under "$cache") \
+		-C "$goroot" bin/go pkg src/go.mod src/vendor/modules.txt src/runtime/cgo VERSION go.env -T <(under "$goroot") |
 		import go "ENV GOMODCACHE=/go/mod GOCACHE=/go/build GOPROXY=off"
-}
+)
 
 base_image() {
 	begin base

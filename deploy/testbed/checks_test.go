@@ -1,0 +1,192 @@
+//go:build testbed && linux
+
+package testbed
+
+import (
+	"encoding/json"
+	"fmt"
+	"maps"
+	"net/http"
+	"regexp"
+	"strings"
+	"testing"
+	"time"
+
+	"cellcache/internal/load"
+)
+
+// direct ignores any proxy in the environment.
+var direct = &http.Client{Transport: &http.Transport{DisableKeepAlives: true}, Timeout: 30 * time.Second}
+
+func get[T any](url string) (body T, err error) {
+	response, err := direct.Get(url)
+	if err != nil {
+		return body, err
+	}
+	defer func() { _ = response.Body.Close() }()
+	if response.StatusCode != http.StatusOK {
+		return body, fmt.Errorf("%s: %s", url, response.Status)
+	}
+	return body, json.NewDecoder(response.Body).Decode(&body)
+}
+
+// up returns once every health check passes.
+func (s *stack) up(t *testing.T, args ...string) {
+	s.compose(t, append([]string{"up", "-d", "--no-build"}, args...)...)
+	s.await(t, func() error {
+		for _, c := range s.containers(t) {
+			if c.service() != "keys" && !c.State.Running {
+				t.Fatalf("%s has exited with code %d", c.Name, c.State.ExitCode)
+			}
+			if c.service() != "keys" && c.State.Health.Status != "healthy" {
+				return fmt.Errorf("%s is %q", c.Name, c.State.Health.Status)
+			}
+		}
+		return nil
+	})
+}
+
+// down first hears the load's verdict on all its reads, which is its exit code.
+func (s *stack) down(t *testing.T) {
+	id := s.container(t, "load").ID
+	s.run(t, "docker", "stop", "-t", "60", id)
+	t.Log(s.run(t, "docker", "logs", id))
+	if code := s.container(t, "load").State.ExitCode; code != 0 {
+		t.Fatalf("the load exited with code %d", code)
+	}
+	s.compose(t, "down", "--volumes")
+}
+
+var (
+	notRoot      = regexp.MustCompile(`(?m)^Uid:(\t[1-9]\d*){4}$`)
+	noCapability = regexp.MustCompile(`(?m)^CapBnd:\t0+$`)
+)
+
+// isConfined asks the kernel, not the configuration.
+func (s *stack) isConfined(t *testing.T) {
+	for _, c := range s.containers(t) {
+		if !c.State.Running {
+			continue
+		}
+		if status := s.run(t, "docker", "exec", c.ID, "cat", "/proc/1/status"); !notRoot.MatchString(status) || !noCapability.MatchString(status) {
+			t.Errorf("%s is root, or may have capabilities:\n%s", c.Name, status)
+		}
+	}
+	s.run(t, "docker", "exec", s.container(t, "mu-a").ID, "test", "!", "-e", "/secrets/write/token")
+	networks := strings.Fields(s.run(t, "docker", "network", "ls", "-q", "--filter", "label="+projectLabel+"="+s.project))
+	if internal := s.run(t, append([]string{"docker", "network", "inspect", "-f", "{{.Name}} {{.Internal}}"}, networks...)...); strings.Contains(internal, "false") {
+		t.Errorf("not all networks are internal:\n%s", internal)
+	}
+}
+
+func (s *stack) keepsItsKeys(t *testing.T) {
+	sums := []string{"docker", "exec", s.container(t, "mss-a").ID, "sha256sum", "/secrets/cell/key", "/secrets/write/token"}
+	before := s.run(t, sums...)
+	s.run(t, "docker", "start", "--attach", s.container(t, "keys").ID)
+	if s.run(t, sums...) != before {
+		t.Error("a second start has replaced the key or the token")
+	}
+}
+
+func (s *stack) sharesNoData(t *testing.T) {
+	users := map[string]string{}
+	for _, c := range s.containers(t) {
+		if c.role() == "" {
+			continue
+		}
+		var volume string
+		for _, mount := range c.Mounts {
+			if mount.Type == "volume" && mount.Destination == "/data" {
+				volume = mount.Name
+			}
+		}
+		if volume == "" || users[volume] != "" {
+			t.Errorf("%s has the data volume %q, and so has %q", c.Name, volume, users[volume])
+		}
+		users[volume] = c.Name
+	}
+}
+
+// isWatched waits until the load and Prometheus have found every daemon.
+func (s *stack) isWatched(t *testing.T, units int) {
+	type target struct {
+		Labels            struct{ Job, Instance string }
+		Health, LastError string
+	}
+	prometheus, loadURL := s.url(t, "prometheus", 9090), s.url(t, "load", 7703)
+	s.await(t, func() error {
+		answer, err := get[struct {
+			Data struct{ ActiveTargets []target }
+		}](prometheus + "/api/v1/targets")
+		if err != nil {
+			return err
+		}
+		up := map[string]int{}
+		for _, target := range answer.Data.ActiveTargets {
+			if target.Health != "up" {
+				return fmt.Errorf("a target is not up: %+v", target)
+			}
+			up[target.Labels.Job]++
+		}
+		if want := map[string]int{"mss": 3, "mu": units, "load": 1}; !maps.Equal(up, want) {
+			return fmt.Errorf("the targets are %v, want %v", up, want)
+		}
+		if status, err := get[load.Status](loadURL + "/v1/status"); err != nil || status.Units != units {
+			return fmt.Errorf("the load reads %d units, want %d: %w", status.Units, units, err)
+		}
+		t.Logf("up: %v", up)
+		return nil
+	})
+}
+
+// survives runs a scenario, and holds its verdict to having tested something.
+func (s *stack) survives(t *testing.T, tool, scenario string) {
+	var verdict struct {
+		Violations      *int
+		Reads           int
+		HitRatio        float64  `json:"hit_ratio"`
+		RecoverySeconds float64  `json:"recovery_seconds"`
+		NotApplied      []string `json:"not_applied"`
+		Faults          []struct {
+			Kind        string
+			AppliedWith string `json:"applied_with"`
+			Bit         bool
+			Evidence    json.RawMessage
+		}
+	}
+	out := s.run(t, tool, "chaos", scenario, "--project", s.project, "--load", s.url(t, "load", 7703), "--json")
+	if err := json.Unmarshal([]byte(out), &verdict); err != nil || verdict.Violations == nil {
+		t.Fatalf("no verdict (%v) in %s", err, out)
+	}
+	t.Logf("%d violations in %d reads, hit ratio %.2f, recovered in %.2f s", *verdict.Violations, verdict.Reads, verdict.HitRatio, verdict.RecoverySeconds)
+	if *verdict.Violations > 0 || verdict.Reads == 0 || len(verdict.Faults) == 0 || len(verdict.NotApplied) > 0 {
+		t.Errorf("want reads, no violation, and faults that were all applied: %s", out)
+	}
+	for _, fault := range verdict.Faults {
+		t.Logf("%s with %s: %s", fault.Kind, fault.AppliedWith, fault.Evidence)
+		if !fault.Bit {
+			t.Errorf("%s did not bite", fault.Kind)
+		}
+	}
+}
+
+func (s *stack) usesEtcd(t *testing.T) {
+	for _, station := range []string{"mss-a", "mss-b", "mss-c"} {
+		s.run(t, "docker", "exec", s.container(t, station).ID, "test", "-s", "/data/etcd-mirror.db")
+	}
+}
+
+// outlastsAMember shows that the three are one cluster, of which two are enough.
+func (s *stack) outlastsAMember(t *testing.T) {
+	s.run(t, "docker", "kill", s.container(t, "etcd-a").ID)
+	response, err := direct.Post(s.url(t, "load", 7703)+load.RecoveryPath, "application/json", strings.NewReader(`{"seconds": 25}`))
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer func() { _ = response.Body.Close() }()
+	var recovery load.Recovery
+	if err := json.NewDecoder(response.Body).Decode(&recovery); err != nil || recovery.Units != 6 || len(recovery.Stuck) > 0 {
+		t.Fatalf("got %+v, %v", recovery, err)
+	}
+	t.Logf("all units had read a new write after %.2f s", recovery.Seconds)
+}

@@ -1,0 +1,69 @@
+//go:build testbed && linux
+
+package testbed
+
+import (
+	"path/filepath"
+	"testing"
+
+	"golang.org/x/sync/errgroup"
+)
+
+// TestTestbed's steps build on each other, so the first that fails ends it.
+func TestTestbed(t *testing.T) {
+	s := newStack(t)
+	tool := filepath.Join(t.TempDir(), "cellcache")
+	step := func(name string, do func(*testing.T)) {
+		if !t.Run(name, do) {
+			t.FailNow()
+		}
+	}
+	scenario := func(name string) func(*testing.T) {
+		return func(t *testing.T) { s.survives(t, tool, name) }
+	}
+
+	step("stand-ins", s.buildStandIns)
+	step("build", func(t *testing.T) { s.compose(t, "build") })
+	step("up", func(t *testing.T) {
+		s.up(t)
+		s.run(t, "docker", "cp", s.container(t, "load").ID+":/usr/local/bin/cellcache", tool)
+	})
+	step("confined", s.isConfined)
+	step("keys are kept", s.keepsItsKeys)
+	for _, name := range []string{"short-disconnection", "long-disconnection", "handoff", "loss", "kill-station"} {
+		step(name, scenario(name))
+	}
+	step("targets", func(t *testing.T) { s.isWatched(t, 6) })
+	step("dashboards", func(t *testing.T) {
+		t.Log(s.run(t, "go", "-C", "deploy/dashboards", "run", ".", "check-queries", s.url(t, "prometheus", 9090)))
+	})
+	step("scale", func(t *testing.T) {
+		s.up(t, "--no-deps", "--scale=mu-a=3", "mu-a")
+		s.isWatched(t, 8)
+		s.sharesNoData(t)
+	})
+	step("down", s.down)
+
+	s.files = append(s.files, "docker-compose.etcd.yml")
+	step("etcd up", func(t *testing.T) {
+		s.up(t)
+		s.isWatched(t, 6)
+		s.usesEtcd(t)
+	})
+	step("etcd confined", s.isConfined)
+	step("etcd member killed", s.outlastsAMember)
+	step("etcd down", s.down)
+}
+
+func (s *stack) buildStandIns(t *testing.T) {
+	var building errgroup.Group
+	for _, kinds := range [][]string{{"go"}, {"base", "prometheus", "etcd"}} {
+		building.Go(func() error {
+			_, err := s.try(append([]string{"deploy/testbed/stand-ins.sh", s.project}, kinds...)...)
+			return err
+		})
+	}
+	if err := building.Wait(); err != nil {
+		t.Fatal(err)
+	}
+}
