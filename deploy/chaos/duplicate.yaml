@@ -1,0 +1,5 @@
+# Packets arrive twice. Stations and units must refuse the copies.
+faults:
+  - kind: duplicate
+    for: 8s
+    percent: 30

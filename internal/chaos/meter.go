@@ -1,0 +1,78 @@
+package chaos
+
+import (
+	"fmt"
+	"regexp"
+	"strconv"
+)
+
+// Counts are the kernel's, for one direction of a fault.
+type Counts struct {
+	Packets uint64 `json:"packets"`
+	// Affected packets were dropped, copied or sent ahead; or, under a delay or
+	// a rate limit, were seen waiting.
+	Affected uint64 `json:"affected"`
+}
+
+func (c Counts) plus(more Counts) Counts {
+	return Counts{c.Packets + more.Packets, c.Affected + more.Affected}
+}
+
+type meter func(*shell) (Counts, error)
+
+var (
+	tcCounters  = regexp.MustCompile(`Sent \d+ bytes (\d+) pkt \(dropped (\d+), overlimits \d+ requeues (\d+)\)\s+backlog \S+ (\d+)p`)
+	nftCounters = regexp.MustCompile(`(?s)counter packets (\d+).*counter packets (\d+)`)
+)
+
+// readCounters returns the numbers that pattern finds in a command's output.
+func readCounters(s *shell, pattern *regexp.Regexp, command []string) (numbers []uint64, err error) {
+	output, err := s.run(command...)
+	if err != nil {
+		return nil, err
+	}
+	match := pattern.FindStringSubmatch(output)
+	if match == nil {
+		return nil, fmt.Errorf("%s: %s shows no counters: %s", s.host.Name, command[0], oneLine(output))
+	}
+	numbers = make([]uint64, len(match)-1)
+	for i := 0; err == nil && i < len(numbers); i++ {
+		numbers[i], err = strconv.ParseUint(match[i+1], 10, 64)
+	}
+	return numbers, err
+}
+
+func qdiscMeter(kind Kind, dev string, at spot) meter {
+	return func(s *shell) (Counts, error) {
+		n, err := readCounters(s, tcCounters, words("tc -s qdisc show dev %s root", dev))
+		if err != nil {
+			return Counts{}, err
+		}
+		sent, dropped, requeued, waiting := n[0], n[1], n[2], n[3]
+		counts := Counts{Packets: sent + dropped + waiting, Affected: dropped}
+		switch kind {
+		case Delay:
+			counts.Affected = waiting
+		case RateLimit:
+			counts.Affected += waiting
+		case Reorder:
+			counts.Affected = requeued // netem's count of those that it put at the head
+		case Duplicate:
+			// What went in is read last, so that new packets cannot pass for copies.
+			if n, err = readCounters(s, tcCounters, words("tc -s filter show dev %s %s pref %s", at.dev, at.hook, filterPriority)); err == nil {
+				counts = Counts{n[0], sent - min(sent, n[0])}
+			}
+		}
+		return counts, err
+	}
+}
+
+func chainMeter(family, chain string) meter {
+	return func(s *shell) (Counts, error) {
+		n, err := readCounters(s, nftCounters, words("nft list chain %s %s %s", family, nftTable, chain))
+		if err != nil {
+			return Counts{}, err
+		}
+		return Counts{n[0], n[1]}, nil
+	}
+}
