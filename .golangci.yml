@@ -4,6 +4,7 @@ run:
   timeout: 10m
   build-tags:
     - testbed
+    - netem
 
 linters:
   default: standard

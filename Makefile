@@ -2,7 +2,7 @@
 LINT := bin/golangci-lint
 FUZZTIME ?= 10s
 
-.PHONY: build demo test race lint cross fuzz bench test-testbed clean
+.PHONY: build demo test race lint cross fuzz bench test-testbed test-netem clean
 
 build:
 	go build -o bin/ ./cmd/...
@@ -43,6 +43,9 @@ bench:
 # Needs a Docker engine and Compose, but pulls no image.
 test-testbed:
 	go test -tags testbed -count=1 -timeout 20m -v ./deploy/testbed
+
+test-netem:
+	internal/chaos/vm/test-netem.sh
 
 clean:
 	rm -rf bin

@@ -26,6 +26,13 @@ type tap struct {
 	counts    Counts
 }
 
+// attempt is a method as used for one kind of fault.
+type attempt struct {
+	kind   Kind
+	method string
+	hook   hook
+}
+
 // impairment is a fault on some links. Tidying the shells ends it.
 type impairment struct {
 	*runner
@@ -62,7 +69,7 @@ func (r *runner) impair(f Fault, targets links, outcome *Outcome) (*impairment, 
 func (im *impairment) whyNot(h *Host, at hook) string {
 	var reasons []string
 	for _, m := range methods {
-		if reason := im.shells.open[h].lacks[m.name+string(at)]; reason != "" && m.plan(im.fault, spot{hook: at}).steps != nil {
+		if reason := im.shells.open[h].lacks[attempt{im.fault.Kind, m.name, at}]; reason != "" {
 			reasons = addOnce(reasons, reason)
 		}
 	}
@@ -130,7 +137,7 @@ func (im *impairment) apply(s *shell, l Link, direction Direction, at hook) (boo
 		f.Rate = f.UplinkRate
 	}
 	for _, m := range methods {
-		if m.hook != at || s.lacks[m.name+string(at)] != "" {
+		if m.hook != at || s.lacks[attempt{im.fault.Kind, m.name, at}] != "" {
 			continue
 		}
 		s.made++
@@ -141,8 +148,8 @@ func (im *impairment) apply(s *shell, l Link, direction Direction, at hook) (boo
 		if lack, err := s.follow(plan, m); err != nil {
 			return false, err
 		} else if lack != "" {
-			s.lacks[m.name+string(at)] = lack
-			im.noteOnce(lack + ": using what it has instead")
+			s.lacks[attempt{im.fault.Kind, m.name, at}] = lack
+			im.noteOnce(lack + "; falling back to what it has")
 			continue
 		}
 		name := m.name

@@ -59,7 +59,7 @@ func qdiscMeter(kind Kind, dev string, at spot) meter {
 			counts.Affected = requeued // netem's count of those that it put at the head
 		case Duplicate:
 			// What went in is read last, so that new packets cannot pass for copies.
-			if n, err = readCounters(s, tcCounters, words("tc -s filter show dev %s %s pref %s", at.dev, at.hook, filterPriority)); err == nil {
+			if n, err = readCounters(s, tcCounters, words("show_filter %s %s", at.dev, at.hook)); err == nil {
 				counts = Counts{n[0], sent - min(sent, n[0])}
 			}
 		}

@@ -3,16 +3,16 @@ package chaos
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 )
 
-// The marks by which tidy.sh knows what is ours.
+// The marks by which shell.sh knows what is ours.
 const (
-	qdiscHandle    = "cca0:"
-	filterPriority = "52384"
-	devicePrefix   = "cca0-"
-	nftTable       = "cellcache_chaos"
-	copyMark       = "0xcca0"
+	qdiscHandle  = "cca0:"
+	devicePrefix = "cca0-"
+	nftTable     = "cellcache_chaos"
+	copyMark     = "0xcca0"
 )
 
 // hook is where packets pass an interface.
@@ -97,12 +97,7 @@ func withQdisc(qdisc func(Fault) string) func(Fault, spot) recipe {
 		if qdisc(f) == "" {
 			return r
 		}
-		filter := func(action string) [][]string {
-			return [][]string{
-				words("tc qdisc replace dev %s clsact", at.dev),
-				words("tc filter add dev %s %s pref %s protocol all u32 match u32 0 0 action %s", at.dev, at.hook, filterPriority, action),
-			}
-		}
+		filter := func(action string) []string { return words("add_filter %s %s %s", at.dev, at.hook, action) }
 		dev := at.dev
 		if at.hook == ingress {
 			dev = fmt.Sprint(devicePrefix, at.serial)
@@ -110,10 +105,10 @@ func withQdisc(qdisc func(Fault) string) func(Fault, spot) recipe {
 		}
 		r.steps = append(r.steps, words("tc qdisc add dev %s root handle %s %s", dev, qdiscHandle, qdisc(f)))
 		if at.hook == ingress {
-			r.steps = append(r.steps, filter("mirred egress redirect dev "+dev)...)
+			r.steps = append(r.steps, filter("mirred egress redirect dev "+dev))
 		} else if f.Kind == Duplicate {
 			// netem does not count its copies, so a filter counts what it is given.
-			r.steps = append(filter("continue"), r.steps...)
+			r.steps = slices.Insert(r.steps, 0, filter("continue"))
 		}
 		r.meter = qdiscMeter(f.Kind, dev, at)
 		return r

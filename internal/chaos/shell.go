@@ -15,8 +15,8 @@ import (
 	"time"
 )
 
-//go:embed tidy.sh
-var tidyScript string
+//go:embed shell.sh
+var shellFunctions string
 
 // shell is an sh in a host's network that lasts for a scenario: starting a
 // container for each command would take longer than some faults do.
@@ -30,8 +30,8 @@ type shell struct {
 	// marker ends each command's output.
 	marker string
 	ifaces []iface
-	// lacks has the methods that the kernel refused, and why.
-	lacks map[string]string
+	// lacks has what the kernel refused, and why.
+	lacks map[attempt]string
 	// made numbers the devices and chains.
 	made int
 }
@@ -48,11 +48,11 @@ func (e commandError) Error() string { return e.command + ": " + oneLine(e.outpu
 
 func openShell(testbed Testbed, h *Host) (*shell, error) {
 	command, tool := testbed.Shell(h)
-	s := &shell{host: h, tool: tool, cmd: exec.Command(command[0], command[1:]...), marker: rand.Text(), lacks: map[string]string{}}
+	s := &shell{host: h, tool: tool, cmd: exec.Command(command[0], command[1:]...), marker: rand.Text(), lacks: map[attempt]string{}}
 	if err := s.start(); err != nil {
 		return nil, fmt.Errorf("%s: %w", h.Name, err)
 	}
-	_, _ = io.WriteString(s.input, tidyScript) // if the shell has ended, its output says why
+	_, _ = io.WriteString(s.input, shellFunctions) // if the shell has ended, its output says why
 	_, err := s.run("tc", "-V")
 	var listing string
 	if err == nil {

@@ -1,5 +1,5 @@
 # What each of chaos's shells knows. All that chaos makes bears a mark (the
-# handle cca0:, the priority 52384, a name), so this needs no record of it.
+# handle cca0:, a priority, a name), so this needs no record of it.
 export PATH="$PATH:/usr/sbin:/sbin"
 export LC_ALL=C
 
@@ -15,6 +15,9 @@ ip=$(program ip) tc=$(program tc)
 ip() { "$ip" "$@"; }
 tc() { "$tc" "$@"; }
 
+# The hooks' priorities differ, since u32 would list each one's filter under both.
+priority() { if [ "$1" = ingress ]; then pref=52384; else pref=52385; fi; }
+
 # Prints a command to remove each thing of ours, filters before their devices.
 leftovers() {
 	tc qdisc show | while read -r _ kind handle _ dev _; do
@@ -23,8 +26,9 @@ leftovers() {
 		*/cca0:/*) echo "tc qdisc del dev $dev root" ;;
 		clsact/*)
 			for hook in ingress egress; do
+				priority $hook
 				case $(tc filter show dev "$dev" $hook) in
-				*"pref 52384 "*) echo "unfilter $dev $hook" ;;
+				*"pref $pref "*) echo "remove_filter $dev $hook" ;;
 				esac
 			done
 			;;
@@ -38,9 +42,26 @@ leftovers() {
 	done
 }
 
-unfilter() {
-	tc filter del dev "$1" "$2" pref 52384
-	[ -n "$(tc filter show dev "$1" ingress; tc filter show dev "$1" egress)" ] || tc qdisc del dev "$1" clsact
+# add_filter DEVICE HOOK ACTION... acts on every packet there.
+add_filter() {
+	dev=$1 hook=$2
+	shift 2
+	priority "$hook"
+	tc qdisc replace dev "$dev" clsact || return
+	tc filter add dev "$dev" "$hook" pref "$pref" protocol all u32 match u32 0 0 action "$@" && return
+	remove_filter "$dev" "$hook" 2>/dev/null
+	return 1
+}
+
+show_filter() {
+	priority "$2"
+	tc -s filter show dev "$1" "$2" pref "$pref"
+}
+
+remove_filter() {
+	priority "$2"
+	tc filter del dev "$1" "$2" pref "$pref"
+	[ -n "$(tc filter show dev "$1" ingress && tc filter show dev "$1" egress)" ] || tc qdisc del dev "$1" clsact
 }
 
 # Brings a device up with no IPv6 address, whose chatter would be counted.
