@@ -40,9 +40,9 @@ fuzz:
 bench:
 	go test -run '^$$' -bench . -benchmem -p 1 ./...
 
-# Needs a Docker engine and Compose, but pulls no image.
+# Needs a Docker engine and Compose, but pulls no image. ETCD=1 adds a run on etcd.
 test-testbed:
-	go test -tags testbed -count=1 -timeout 20m -v ./deploy/testbed
+	go test -tags testbed -count=1 -timeout 20m -v ./deploy/testbed $(if $(ETCD),-etcd)
 
 test-netem:
 	internal/chaos/vm/test-netem.sh

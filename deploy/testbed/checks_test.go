@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"maps"
 	"net/http"
+	"net/url"
 	"regexp"
 	"strings"
 	"testing"
@@ -18,14 +19,14 @@ import (
 // direct ignores any proxy in the environment.
 var direct = &http.Client{Transport: &http.Transport{DisableKeepAlives: true}, Timeout: 30 * time.Second}
 
-func get[T any](url string) (body T, err error) {
-	response, err := direct.Get(url)
+func get[T any](address string) (body T, err error) {
+	response, err := direct.Get(address)
 	if err != nil {
 		return body, err
 	}
 	defer func() { _ = response.Body.Close() }()
 	if response.StatusCode != http.StatusOK {
-		return body, fmt.Errorf("%s: %s", url, response.Status)
+		return body, fmt.Errorf("%s: %s", address, response.Status)
 	}
 	return body, json.NewDecoder(response.Body).Decode(&body)
 }
@@ -131,11 +132,27 @@ func (s *stack) isWatched(t *testing.T, units int) {
 		if want := map[string]int{"mss": 3, "mu": units, "load": 1}; !maps.Equal(up, want) {
 			return fmt.Errorf("the targets are %v, want %v", up, want)
 		}
-		if status, err := get[load.Status](loadURL + "/v1/status"); err != nil || status.Units != units {
-			return fmt.Errorf("the load reads %d units, want %d: %w", status.Units, units, err)
+		if status, err := get[load.Status](loadURL + "/v1/status"); err != nil {
+			return err
+		} else if status.Units != units {
+			return fmt.Errorf("the load reads %d units, want %d", status.Units, units)
 		}
 		t.Logf("up: %v", up)
 		return nil
+	})
+}
+
+// sawEveryCacheDropped shows that the long disconnection did outlast the window.
+func (s *stack) sawEveryCacheDropped(t *testing.T) {
+	query := s.url(t, "prometheus", 9090) + "/api/v1/query?query=" + url.QueryEscape("mu_cache_drops_total > 0")
+	s.await(t, func() error {
+		answer, err := get[struct {
+			Data struct{ Result []json.RawMessage }
+		}](query)
+		if units := len(answer.Data.Result); err == nil && units != 6 {
+			return fmt.Errorf("%d of 6 units have dropped their cache", units)
+		}
+		return err
 	})
 }
 

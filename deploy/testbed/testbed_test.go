@@ -3,11 +3,14 @@
 package testbed
 
 import (
+	"flag"
 	"path/filepath"
 	"testing"
 
 	"golang.org/x/sync/errgroup"
 )
+
+var onEtcd = flag.Bool("etcd", false, "afterwards, also run the testbed on etcd")
 
 // TestTestbed's steps build on each other, so the first that fails ends it.
 func TestTestbed(t *testing.T) {
@@ -34,6 +37,7 @@ func TestTestbed(t *testing.T) {
 		step(name, scenario(name))
 	}
 	step("targets", func(t *testing.T) { s.isWatched(t, 6) })
+	step("caches were dropped", s.sawEveryCacheDropped)
 	step("dashboards", func(t *testing.T) {
 		t.Log(s.run(t, "go", "-C", "deploy/dashboards", "run", ".", "check-queries", s.url(t, "prometheus", 9090)))
 	})
@@ -45,6 +49,11 @@ func TestTestbed(t *testing.T) {
 	step("down", s.down)
 
 	s.files = append(s.files, "docker-compose.etcd.yml")
+	step("etcd file", func(t *testing.T) { s.compose(t, "config", "--quiet") })
+	if !*onEtcd {
+		return
+	}
+	step("etcd stand-in", func(t *testing.T) { s.run(t, "deploy/testbed/stand-ins.sh", s.project, "etcd") })
 	step("etcd up", func(t *testing.T) {
 		s.up(t)
 		s.isWatched(t, 6)
@@ -57,7 +66,7 @@ func TestTestbed(t *testing.T) {
 
 func (s *stack) buildStandIns(t *testing.T) {
 	var building errgroup.Group
-	for _, kinds := range [][]string{{"go"}, {"base", "prometheus", "etcd"}} {
+	for _, kinds := range [][]string{{"go"}, {"base", "prometheus"}} {
 		building.Go(func() error {
 			_, err := s.try(append([]string{"deploy/testbed/stand-ins.sh", s.project}, kinds...)...)
 			return err
