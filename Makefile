@@ -2,7 +2,7 @@
 LINT := bin/golangci-lint
 FUZZTIME ?= 10s
 
-.PHONY: build demo test race lint cross fuzz bench test-testbed test-netem clean
+.PHONY: build demo test race lint cross fuzz bench test-testbed test-netem test-alerts dashboards clean
 
 build:
 	go build -o bin/ ./cmd/...
@@ -23,6 +23,7 @@ lint: $(LINT)
 	@unformatted=$$(gofmt -l .) && test -z "$$unformatted" || { echo "gofmt would change: $$unformatted"; exit 1; }
 	go vet ./...
 	$(LINT) run ./...
+	cd deploy/dashboards && go vet . && ../../$(LINT) run .
 
 # Only Linux is tested; the others must at least compile.
 cross:
@@ -46,6 +47,21 @@ test-testbed:
 
 test-netem:
 	internal/chaos/vm/test-netem.sh
+
+# The machine's own promtool, or else Debian's, unpacked without starting a Prometheus.
+bin/promtool:
+	@mkdir -p bin && if command -v promtool >/dev/null; then ln -sf "$$(command -v promtool)" $@; else \
+		work=$$(mktemp -d) && trap 'rm -rf "$$work"' EXIT && \
+		(cd "$$work" && { apt-get download -qq promtool 2>/dev/null || apt-get download -qq prometheus; } && dpkg -x ./*.deb .) && \
+		cp "$$work/usr/bin/promtool" $@; fi
+
+test-alerts: export PROMTOOL := $(CURDIR)/bin/promtool
+test-alerts: bin/promtool
+	go -C deploy/dashboards test -count=1 .
+	go test -count=1 -run Promtool ./internal/e2e
+
+dashboards:
+	go -C deploy/dashboards run .
 
 clean:
 	rm -rf bin

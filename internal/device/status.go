@@ -77,6 +77,7 @@ func (s *Status) measureCache(m metric.Emitter) {
 
 func (s *Status) measureAir(m metric.Emitter) {
 	m.Flag("connected", "Whether a station's reports are arriving.", s.Connected)
+	m.Gauge("station_info", "The station followed last, as a label.", 1, "station", s.Station)
 	m.Counter("reports_total", "Reports applied.", s.Reports)
 	m.Counter("reconnections_total", "Times that a silent station was heard again.", s.Reconnections)
 	m.Counter("handoffs_total", "Times that the unit moved to another station.", s.Handoffs)

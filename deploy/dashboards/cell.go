@@ -1,0 +1,32 @@
+package main
+
+// ofStation narrows a station's metric to the chosen cell.
+func ofStation(name string) string { return name + `{cell="$cell"}` }
+
+func cell() board {
+	u, stationRate := cellUnits, func(name string) string { return rate(ofStation(name)) }
+	return board{name: "cell", title: "cell", variable: &variable{"cell", "cell", "mss_info"}, rows: []row{
+		{"Units that follow the station", []panel{
+			graph("Snapshot age", "s", "By unit. A gap is an unknown age, or a stay in another cell.", line{"{{instance}}", known(u.gauge("mu_snapshot_age_seconds"))}),
+			graph("Hit ratio", "percentunit", "Share of keys read from the cache, by unit.", line{"{{instance}}", u.hitRatio(eachUnit)}),
+			graph("Queued queries", "short", "Reads that wait for a report or a reply.", line{"{{instance}}", u.gauge("mu_queued_queries")}),
+			u.movements(),
+		}},
+		{"The air", []panel{
+			graph("Bytes by kind", "Bps", "UDP payload that the station sends, and receives.",
+				line{"{{kind}}", stationRate("mss_sent_bytes_total")}, line{"uplink", stationRate("mss_received_bytes_total")}),
+			graph("Keys", "ops", "What is requested and not replied shared another unit's reply, or was shed.",
+				line{"requested", stationRate("mss_requested_keys_total")}, line{"replied", stationRate("mss_replied_keys_total")},
+				line{"piggybacked", stationRate("mss_piggybacked_items_total")}, line{"shed", stationRate("mss_shed_total")}),
+			graph("Size of a report", "bytes", "It grows with the changes in the window.", line{"report", ofStation("mss_report_bytes")}),
+			graph("Queues", "short", "Keys that wait for the downlink, and requests that wait for ctnc.",
+				line{"keys", ofStation("mss_queued_keys")}, line{"held requests", ofStation("mss_held_requests")}),
+		}},
+		{"The database", []panel{
+			graph("ctnc lag", "s", "How far the station may be behind the writes.", line{"lag", known(ofStation("mss_ctnc_lag_seconds"))}),
+			graph("Silence of peers", "s", "Time since each peer, or etcd, was heard.", line{"{{peer}}", ofStation("mss_peer_silence_seconds")}),
+			graph("Writes by result", "wps", "Transactions at this station.", line{"{{result}}", stationRate("mss_writes_total")}),
+			graph("Undecided writes", "short", "Durable transactions that wait for ctnc to pass them.", line{"undecided", ofStation("mss_undecided_writes")}),
+		}},
+	}}
+}

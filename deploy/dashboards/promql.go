@@ -1,0 +1,42 @@
+package main
+
+import "fmt"
+
+func rate(series string) string { return "rate(" + series + "[$__rate_interval])" }
+
+func total(query string) string { return "sum(" + query + ")" }
+
+func by(label, query string) string { return fmt.Sprintf("sum by (%s) (%s)", label, query) }
+
+// known leaves out an age of +Inf, which no axis can show. The overview counts those units.
+func known(age string) string { return "(" + age + " < +Inf)" }
+
+// scope narrows queries of units to some of them.
+type scope struct {
+	// labels go inside the braces; join follows the whole series.
+	labels, join string
+}
+
+var (
+	allUnits = scope{labels: `job="mu"`}
+	oneUnit  = scope{labels: `instance="$unit"`}
+	// cellUnits are those that follow the cell's station just now, roaming ones too.
+	cellUnits = scope{labels: `job="mu"`, join: ` and on (instance) mu_station_info{station="$cell"}`}
+)
+
+func (s scope) gauge(name string) string { return "(" + name + "{" + s.labels + "}" + s.join + ")" }
+
+func (s scope) rate(name, labels string) string {
+	return "(" + rate(name+"{"+s.labels+labels+"}") + s.join + ")"
+}
+
+// hitRatio is of keys; group is total, or a sum by some label.
+func (s scope) hitRatio(group func(string) string) string {
+	return group(s.rate("mu_read_keys_total", `,result="hit"`)) + " / " + group(s.rate("mu_read_keys_total", ""))
+}
+
+func (s scope) readTime(quantile float64) line {
+	return line{fmt.Sprintf("%v%%", 100*quantile), fmt.Sprintf("histogram_quantile(%v, %s)", quantile, by("le", s.rate("mu_read_duration_seconds_bucket", "")))}
+}
+
+func eachUnit(query string) string { return by("instance", query) }

@@ -1,0 +1,31 @@
+global:
+  scrape_interval: 2s
+  evaluation_interval: 2s
+
+rule_files: [rules.yml]
+
+# A service's name resolves to each of its replicas, so scaling needs no change here.
+scrape_configs:
+  - job_name: mss
+    dns_sd_configs:
+      - { names: [mss-a, mss-b, mss-c], type: A, port: 7701, refresh_interval: 5s }
+    relabel_configs:
+      - { source_labels: [__meta_dns_name], regex: "mss-(.*)", target_label: cell }
+      - { source_labels: [__meta_dns_name], target_label: instance }
+
+  - job_name: mu
+    dns_sd_configs:
+      - { names: [mu-a, mu-b, mu-c, mu-roam], type: A, port: 7702, refresh_interval: 5s }
+    relabel_configs:
+      - { source_labels: [__meta_dns_name], regex: "mu-(.*)", target_label: cell }
+      # Replicas are told apart by the end of their address, as in mu-roam.7.
+      - source_labels: [__meta_dns_name, __address__]
+        regex: '(.*);.*\.(\d+):\d+'
+        replacement: $1.$2
+        target_label: instance
+
+  - job_name: load
+    dns_sd_configs:
+      - { names: [load], type: A, port: 7703, refresh_interval: 5s }
+    relabel_configs:
+      - { source_labels: [__meta_dns_name], target_label: instance }

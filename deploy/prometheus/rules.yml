@@ -1,0 +1,116 @@
+# Generated from deploy/dashboards/alerts.go; do not edit.
+groups:
+    - name: cellcache
+      rules:
+        - alert: WrongRead
+          expr: cellcache_load_violations_total > 0
+          for: 0s
+          labels:
+            severity: critical
+          annotations:
+            summary: A read broke a promise. Keep the load's log, which names it, and report the bug.
+        - alert: TargetDown
+          expr: up == 0
+          for: 15s
+          labels:
+            severity: critical
+          annotations:
+            summary: '{{ $labels.instance }} does not answer. Read its log.'
+        - alert: StationMissing
+          expr: max_over_time(mss_period_seconds[10m]) unless mss_period_seconds
+          for: 15s
+          labels:
+            severity: critical
+          annotations:
+            summary: Station {{ $labels.instance }} has gone. Start it, or remove it from its group.
+        - alert: UnitStale
+          expr: mu_snapshot_age_seconds > scalar(4 * max(mss_period_seconds) or vector(4))
+          for: 15s
+          labels:
+            severity: warning
+          annotations:
+            summary: '{{ $labels.instance }} cannot answer fresh reads. The problem in its /v1/status says why.'
+        - alert: CtncStalled
+          expr: mss_ctnc_lag_seconds > 5
+          for: 15s
+          labels:
+            severity: critical
+          annotations:
+            summary: '{{ $labels.instance }} gets no new snapshots. The problem in its /v1/status names the peer.'
+        - alert: PeerDown
+          expr: mss_peer_up == 0
+          for: 15s
+          labels:
+            severity: critical
+          annotations:
+            summary: '{{ $labels.instance }} is out of touch with {{ $labels.peer }}. Bring that back, or remove it.'
+        - alert: StoreErrors
+          expr: increase(mss_store_errors_total[1m]) > 0
+          for: 0s
+          labels:
+            severity: critical
+          annotations:
+            summary: '{{ $labels.instance }} cannot read or write its database. Check its disk and its log.'
+        - alert: StationShedding
+          expr: increase(mss_shed_total[1m]) > 0
+          for: 0s
+          labels:
+            severity: warning
+          annotations:
+            summary: '{{ $labels.instance }} is dropping requests. Raise --rate, enlarge the caches, or split the cell.'
+        - alert: ReportsTooLarge
+          expr: increase(mss_skipped_reports_total[1m]) > 0
+          for: 0s
+          labels:
+            severity: warning
+          annotations:
+            summary: The reports of {{ $labels.instance }} take longer than a period. Shorten --window.
+        - alert: CacheDropped
+          expr: increase(mu_cache_drops_total[1m]) > 0
+          for: 0s
+          labels:
+            severity: info
+          annotations:
+            summary: '{{ $labels.instance }} lost its whole cache. If that recurs, lengthen --window.'
+        - alert: StationRejectsDatagrams
+          expr: rate(mss_rejected_datagrams_total{reason=~"unauthentic|sealed|unsealed|unknown_format|other_history"}[30s]) > 0
+          for: 15s
+          labels:
+            severity: warning
+          annotations:
+            summary: '{{ $labels.instance }} drops datagrams as {{ $labels.reason }}. Compare keys, groups and releases.'
+        - alert: StationLinkDown
+          expr: mss_links_down > 0
+          for: 15s
+          labels:
+            severity: warning
+          annotations:
+            summary: An interface of {{ $labels.instance }} is missing or unfit. Its log says how.
+        - alert: StationOverruns
+          expr: increase(mss_socket_overruns_total[1m]) > 0
+          for: 0s
+          labels:
+            severity: warning
+          annotations:
+            summary: The socket buffer of {{ $labels.instance }} overflows. Raise net.core.rmem_max, or pace the station with --rate.
+        - alert: UnitRejectsDatagrams
+          expr: rate(mu_rejected_datagrams_total{reason=~"unauthentic|sealed|unsealed|unknown_format|other_history"}[30s]) > 0
+          for: 15s
+          labels:
+            severity: warning
+          annotations:
+            summary: '{{ $labels.instance }} drops datagrams as {{ $labels.reason }}. Compare keys, groups and releases.'
+        - alert: UnitLinkDown
+          expr: mu_links_down > 0
+          for: 15s
+          labels:
+            severity: warning
+          annotations:
+            summary: An interface of {{ $labels.instance }} is missing or unfit. Its log says how.
+        - alert: UnitOverruns
+          expr: increase(mu_socket_overruns_total[1m]) > 0
+          for: 0s
+          labels:
+            severity: warning
+          annotations:
+            summary: The socket buffer of {{ $labels.instance }} overflows. Raise net.core.rmem_max, or pace the station with --rate.
