@@ -1,6 +1,10 @@
 package main
 
-import "go.yaml.in/yaml/v3"
+import (
+	"fmt"
+
+	"go.yaml.in/yaml/v3"
+)
 
 // alert is a rule, with series in promtool's notation that keep it quiet and that make it fire.
 type alert struct {
@@ -17,8 +21,9 @@ func grows(name, severity, series, summary string) alert {
 func alerts() []alert {
 	alerts := []alert{
 		{
-			"WrongRead", "critical", "0s", "cellcache_load_violations_total > 0",
-			"A read broke a promise. Keep the load's log, which names it, and report the bug.", "cellcache_load_violations_total", "0x60", "1x60",
+			// It looks back, so that it outlasts a load that ends or restarts.
+			"WrongRead", "critical", "0s", "max_over_time(cellcache_load_violations_total[1h]) > 0",
+			"A read broke a promise. Keep the load's log, which names it, and report the bug.", "cellcache_load_violations_total", "0x60", "0 1 stale",
 		},
 		{"TargetDown", "critical", "15s", "up == 0", "{{ $labels.instance }} does not answer. Read its log.", "up", "1x60", "0x60"},
 		{
@@ -26,12 +31,17 @@ func alerts() []alert {
 			"Station {{ $labels.instance }} has gone. Start it, or remove it from its group.", "mss_period_seconds", "1x60", "1x10 stale",
 		},
 		{
-			"UnitStale", "warning", "15s", "mu_snapshot_age_seconds > scalar(4 * max(mss_period_seconds) or vector(4))",
-			"{{ $labels.instance }} cannot answer fresh reads. The problem in its /v1/status says why.", "mu_snapshot_age_seconds", "0.5x60", "1+2x60",
+			// A stopped container leaves DNS, and so is no target that could be down.
+			"UnitsMissing", "warning", "15s", `(count(up{job="mu"}) or vector(0)) < max_over_time(count(up{job="mu"})[10m:10s])`,
+			"There are fewer units than a while ago. Unless you scaled them down, find the one that stopped and read its log.", `up{job="mu"}`, "1x60", "1x10 stale",
 		},
 		{
-			"CtncStalled", "critical", "15s", "mss_ctnc_lag_seconds > 5",
-			"{{ $labels.instance }} gets no new snapshots. The problem in its /v1/status names the peer.", "mss_ctnc_lag_seconds", "0.1x60", "1+2x60",
+			"UnitStale", "warning", "15s", "mu_snapshot_age_seconds > scalar(" + staleAfter + " or vector(4))",
+			"{{ $labels.instance }} cannot answer fresh reads. Read the problem in its /v1/status, which says why.", "mu_snapshot_age_seconds", "0.5x60", "1+2x60",
+		},
+		{
+			"CtncStalled", "critical", "15s", fmt.Sprint("mss_ctnc_lag_seconds > ", stalledAfter),
+			"{{ $labels.instance }} gets no new snapshots. Bring back the peer that the problem in its /v1/status names.", "mss_ctnc_lag_seconds", "0.1x60", "1+2x60",
 		},
 		{
 			"PeerDown", "critical", "15s", "mss_peer_up == 0",
@@ -49,7 +59,7 @@ func alerts() []alert {
 			"{{ $labels.instance }} drops datagrams as {{ $labels.reason }}. Compare keys, groups and releases.", rejected + `{reason="unauthentic"}`, "5x60", "0+1x60",
 		}, alert{
 			daemon.name + "LinkDown", "warning", "15s", daemon.prefix + "links_down > 0",
-			"An interface of {{ $labels.instance }} is missing or unfit. Its log says how.", daemon.prefix + "links_down", "0x60", "1x60",
+			"An interface of {{ $labels.instance }} is missing or unfit. Read its log, and check --iface.", daemon.prefix + "links_down", "0x60", "1x60",
 		}, grows(daemon.name+"Overruns", "warning", daemon.prefix+"socket_overruns_total",
 			"The socket buffer of {{ $labels.instance }} overflows. Raise net.core.rmem_max, or pace the station with --rate."))
 	}

@@ -3,11 +3,13 @@ package main
 // ofStation narrows a station's metric to the chosen cell.
 func ofStation(name string) string { return name + `{cell="$cell"}` }
 
+func stationRate(name string) string { return rate(ofStation(name)) }
+
 func cell() board {
-	u, stationRate := cellUnits, func(name string) string { return rate(ofStation(name)) }
+	u := cellUnits
 	return board{name: "cell", title: "cell", variable: &variable{"cell", "cell", "mss_info"}, rows: []row{
 		{"Units that follow the station", []panel{
-			graph("Snapshot age", "s", "By unit. A gap is an unknown age, or a stay in another cell.", line{"{{instance}}", known(u.gauge("mu_snapshot_age_seconds"))}),
+			u.snapshotAge(),
 			graph("Hit ratio", "percentunit", "Share of keys read from the cache, by unit.", line{"{{instance}}", u.hitRatio(eachUnit)}),
 			graph("Queued queries", "short", "Reads that wait for a report or a reply.", line{"{{instance}}", u.gauge("mu_queued_queries")}),
 			u.movements(),
@@ -22,11 +24,7 @@ func cell() board {
 			graph("Queues", "short", "Keys that wait for the downlink, and requests that wait for ctnc.",
 				line{"keys", ofStation("mss_queued_keys")}, line{"held requests", ofStation("mss_held_requests")}),
 		}},
-		{"The database", []panel{
-			graph("ctnc lag", "s", "How far the station may be behind the writes.", line{"lag", known(ofStation("mss_ctnc_lag_seconds"))}),
-			graph("Silence of peers", "s", "Time since each peer, or etcd, was heard.", line{"{{peer}}", ofStation("mss_peer_silence_seconds")}),
-			graph("Writes by result", "wps", "Transactions at this station.", line{"{{result}}", stationRate("mss_writes_total")}),
-			graph("Undecided writes", "short", "Durable transactions that wait for ctnc to pass them.", line{"undecided", ofStation("mss_undecided_writes")}),
-		}},
+		databaseRow(),
+		peersRow(),
 	}}
 }

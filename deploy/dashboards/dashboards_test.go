@@ -4,9 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"os"
-	"os/exec"
 	"path/filepath"
-	"regexp"
 	"strings"
 	"testing"
 )
@@ -46,58 +44,18 @@ func TestPanelsFitAndDoNotOverlap(t *testing.T) {
 	}
 }
 
-// A rule on a metric that nothing exports would pass its own test, and never fire.
-func TestAlertsNameRealMetrics(t *testing.T) {
-	var source strings.Builder
-	for _, pattern := range []string{"../../internal/unitd/testdata/*-metrics.txt", "../../internal/stationd/metrics.go", "../../internal/load/serve.go"} {
-		paths, _ := filepath.Glob(pattern)
-		for _, path := range paths {
-			content, err := os.ReadFile(path)
-			must(t, err)
-			source.Write(content)
-		}
-	}
-	for _, a := range alerts() {
-		for _, name := range regexp.MustCompile(`\b(?:mss|mu|cellcache_load)_(\w+)`).FindAllStringSubmatch(a.query, -1) {
-			if !strings.Contains(source.String(), name[0]+" ") && !strings.Contains(source.String(), `"`+name[1]+`"`) {
-				t.Errorf("%s: nothing exports %s", a.name, name[0])
-			}
-		}
-	}
-}
-
-func promtool(t *testing.T, args ...string) {
-	t.Helper()
-	program := os.Getenv("PROMTOOL")
-	if program == "" {
-		t.Skip("set PROMTOOL, or use make test-alerts")
-	}
-	if output, err := exec.CommandContext(t.Context(), program, args...).CombinedOutput(); err != nil {
-		t.Fatalf("%v\n%s", err, output)
-	}
-}
-
-func TestPromtoolAcceptsTheConfigurationAndRules(t *testing.T) {
-	promtool(t, "check", "config", "../prometheus/prometheus.yml")
-	promtool(t, "check", "rules", "--lint-fatal", rulesPath)
-}
-
-func TestEachAlertFiresAndOnlyWhenItShould(t *testing.T) {
-	rules, err := filepath.Abs(rulesPath)
+// promtool parses queries only as rules, so each becomes one.
+func TestQueriesParse(t *testing.T) {
+	dashboards, err := readDashboards()
 	must(t, err)
-	tests := fmt.Sprintf("rule_files: [%q]\nevaluation_interval: 2s\ntests:\n", rules)
-	for _, a := range alerts() {
-		for firing, values := range []string{a.well, a.ill} {
-			tests += fmt.Sprintf(`  - interval: 2s
-    input_series: [{series: %q, values: %q}]
-    promql_expr_test:
-      - expr: count(ALERTS{alertname=%q, alertstate="firing"}) or vector(0)
-        eval_time: 100s
-        exp_samples: [{labels: "{}", value: %d}]
-`, a.series, values, a.name, firing)
+	var rules strings.Builder
+	rules.WriteString("groups:\n- name: panels\n  rules:\n")
+	for _, w := range dashboards {
+		for i, q := range w.queries() {
+			fmt.Fprintf(&rules, "  - {alert: %q, expr: %q}\n", fmt.Sprint(w.Title, ", ", q.legend, " ", i), strings.ReplaceAll(q.query, "$__rate_interval", "8s"))
 		}
 	}
-	path := filepath.Join(t.TempDir(), "tests.yml")
-	must(t, os.WriteFile(path, []byte(tests), 0o600))
-	promtool(t, "test", "rules", path)
+	path := filepath.Join(t.TempDir(), "rules.yml")
+	must(t, os.WriteFile(path, []byte(rules.String()), 0o600))
+	promtool(t, "check", "rules", path)
 }

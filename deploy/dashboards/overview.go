@@ -6,8 +6,8 @@ func overview() board {
 		{"Is it right, fresh and cheap?", []panel{
 			figure("Wrong reads", "short", "Reads of the load that broke a promise. Anything but 0 is a bug.", total("cellcache_load_violations_total"), badIfAny...),
 			figure("Stale units", "short", "Units too old for a default read: over four periods, or of unknown age.",
-				total("mu_snapshot_age_seconds > bool scalar(4 * max(mss_period_seconds))"), warnIfAny...),
-			figure("Oldest snapshot", "s", "The greatest age that any unit knows its snapshot to have.", "max"+known("mu_snapshot_age_seconds"), neutral...),
+				total("mu_snapshot_age_seconds > bool scalar("+staleAfter+")"), warnIfAny...),
+			figure("Oldest snapshot", "s", "Of all units. It is unknown if any unit cannot tell its own.", oldest("mu_snapshot_age_seconds"), neutral...),
 			figure("Hit ratio", "percentunit", "Share of keys read from the caches.", u.hitRatio(total), neutral...),
 			figure("On the air", "Bps", "UDP payload sent by all stations and units.", total(rate("mss_sent_bytes_total"))+" + "+total(rate("mu_sent_bytes_total")), neutral...),
 			figure("Alerts", "short", "Alerts that are firing; Prometheus lists them.", `count(ALERTS{alertstate="firing"}) or vector(0)`, badIfAny...),
@@ -19,8 +19,8 @@ func overview() board {
 			graph("Writes by result", "wps", "Transactions at all stations.", line{"{{result}}", by("result", rate("mss_writes_total"))}),
 		}},
 		{"Fresh", []panel{
-			graph("Snapshot age", "s", "By unit. A gap is an unknown age.", line{"{{instance}}", known("mu_snapshot_age_seconds")}),
-			graph("ctnc lag", "s", "How far each station may be behind the writes. It grows everywhere while a peer is silent.", line{"{{cell}}", known("mss_ctnc_lag_seconds")}),
+			u.snapshotAge(),
+			ages("ctnc lag", "How far each station may be behind the writes. It grows everywhere while a peer is silent.", "{{cell}}", "mss_ctnc_lag_seconds").withLimit(stalledAfter),
 			graph("Units in each cell", "short", "Units that are hearing each station.",
 				line{"{{station}}", by("station", "mu_station_info * on (instance) group_left mu_connected")}),
 		}},
@@ -30,15 +30,6 @@ func overview() board {
 			graph("Hit ratio", "percentunit", "Share of keys read from the cache, by unit.", line{"{{instance}}", u.hitRatio(eachUnit)}),
 			u.movements(),
 		}},
+		healthRow(),
 	}}
-}
-
-func (s scope) movements() panel {
-	perMinute := func(name string) string { return "60 * " + total(s.rate(name, "")) }
-	return graph("Handoffs and drops", "opm", "A handoff or a reconnection keeps the cache. A drop loses all of it.",
-		line{"handoffs", perMinute("mu_handoffs_total")}, line{"reconnections", perMinute("mu_reconnections_total")}, line{"cache drops", perMinute("mu_cache_drops_total")})
-}
-
-func (s scope) latency() panel {
-	return graph("Time to answer", "s", "Of reads at the units. A hit counts as 0.", s.readTime(0.5), s.readTime(0.9), s.readTime(0.99))
 }

@@ -8,8 +8,21 @@ func total(query string) string { return "sum(" + query + ")" }
 
 func by(label, query string) string { return fmt.Sprintf("sum by (%s) (%s)", label, query) }
 
-// known leaves out an age of +Inf, which no axis can show. The overview counts those units.
+// known leaves out an age of +Inf, which no axis can show.
 func known(age string) string { return "(" + age + " < +Inf)" }
+
+// oldest is the greatest of some ages, or unknownAge if that is +Inf.
+func oldest(age string) string {
+	return fmt.Sprintf("%s or %d * (max(%s) == bool +Inf)", known("max("+age+")"), unknownAge, age)
+}
+
+const (
+	unknownAge = -1
+	// staleAfter is the default max_age of a read.
+	staleAfter = "4 * max(mss_period_seconds)"
+	// stalledAfter is the seconds of ctnc lag that raise an alert.
+	stalledAfter = 5
+)
 
 // scope narrows queries of units to some of them.
 type scope struct {

@@ -4,8 +4,8 @@ func unit() board {
 	u := oneUnit
 	return board{name: "unit", title: "unit", variable: &variable{"unit", "instance", "mu_connected"}, rows: []row{
 		{"Freshness", []panel{
-			graph("Snapshot age", "s", "A gap is an unknown age.", line{"age", known(u.gauge("mu_snapshot_age_seconds"))}),
-			graph("Station", "short", "1 while the reports of that station arrive.", line{"{{station}}", u.gauge("mu_station_info") + " * on (instance) group_left " + u.gauge("mu_connected")}),
+			u.snapshotAge(),
+			graph("Station", "short", "1 while the reports of that station arrive.", line{"{{station}}", u.gauge("mu_station_info") + " * on (instance) group_left () " + u.gauge("mu_connected")}),
 			u.movements(),
 		}},
 		{"Reads", []panel{

@@ -3,7 +3,7 @@ groups:
     - name: cellcache
       rules:
         - alert: WrongRead
-          expr: cellcache_load_violations_total > 0
+          expr: max_over_time(cellcache_load_violations_total[1h]) > 0
           for: 0s
           labels:
             severity: critical
@@ -23,20 +23,27 @@ groups:
             severity: critical
           annotations:
             summary: Station {{ $labels.instance }} has gone. Start it, or remove it from its group.
+        - alert: UnitsMissing
+          expr: (count(up{job="mu"}) or vector(0)) < max_over_time(count(up{job="mu"})[10m:10s])
+          for: 15s
+          labels:
+            severity: warning
+          annotations:
+            summary: There are fewer units than a while ago. Unless you scaled them down, find the one that stopped and read its log.
         - alert: UnitStale
           expr: mu_snapshot_age_seconds > scalar(4 * max(mss_period_seconds) or vector(4))
           for: 15s
           labels:
             severity: warning
           annotations:
-            summary: '{{ $labels.instance }} cannot answer fresh reads. The problem in its /v1/status says why.'
+            summary: '{{ $labels.instance }} cannot answer fresh reads. Read the problem in its /v1/status, which says why.'
         - alert: CtncStalled
           expr: mss_ctnc_lag_seconds > 5
           for: 15s
           labels:
             severity: critical
           annotations:
-            summary: '{{ $labels.instance }} gets no new snapshots. The problem in its /v1/status names the peer.'
+            summary: '{{ $labels.instance }} gets no new snapshots. Bring back the peer that the problem in its /v1/status names.'
         - alert: PeerDown
           expr: mss_peer_up == 0
           for: 15s
@@ -85,7 +92,7 @@ groups:
           labels:
             severity: warning
           annotations:
-            summary: An interface of {{ $labels.instance }} is missing or unfit. Its log says how.
+            summary: An interface of {{ $labels.instance }} is missing or unfit. Read its log, and check --iface.
         - alert: StationOverruns
           expr: increase(mss_socket_overruns_total[1m]) > 0
           for: 0s
@@ -106,7 +113,7 @@ groups:
           labels:
             severity: warning
           annotations:
-            summary: An interface of {{ $labels.instance }} is missing or unfit. Its log says how.
+            summary: An interface of {{ $labels.instance }} is missing or unfit. Read its log, and check --iface.
         - alert: UnitOverruns
           expr: increase(mu_socket_overruns_total[1m]) > 0
           for: 0s
