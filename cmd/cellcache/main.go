@@ -36,6 +36,7 @@ type grammar struct {
 	Restore    restoreCommand    `cmd:"" help:"Make a data directory from a backup."`
 	MoveToEtcd moveCommand       `cmd:"" help:"Copy a data directory or a backup into etcd."`
 	Load       loadCommand       `cmd:"" help:"Run a workload against daemons, and judge every read."`
+	Sim        simCommand        `cmd:"" help:"Run an experiment in the simulator."`
 	Chaos      chaosCommand      `cmd:"" help:"Apply faults to the testbed, and give a verdict."`
 	Keygen     keygenCommand     `cmd:"" help:"Make a key for a deployment."`
 	RemovePeer removePeerCommand `cmd:"" help:"Take stations that are gone out of their group."`

@@ -5,6 +5,7 @@ package ir
 import (
 	"fmt"
 	"strings"
+	"time"
 
 	"cellcache/internal/model"
 	"cellcache/internal/wire"
@@ -13,7 +14,7 @@ import (
 // MaxUpdates bounds the updates that one report covers.
 const MaxUpdates = 1 << 18
 
-// Scheme writes and reads the body of a report. It holds no state.
+// Scheme writes and reads the body of a report. Those that the daemons offer hold no state.
 type Scheme interface {
 	Name() string
 	Code() wire.SchemeCode
@@ -26,26 +27,26 @@ type Scheme interface {
 	Decode(report *wire.Report, at model.Snapshot) (Invalidation, error)
 }
 
-// Window is the stretch of the log that a report covers.
-type Window struct {
-	From     model.Version
-	Position model.Position // of From
-	Periods  []Period
-}
-
-// Period is what changed between two reports.
-type Period struct {
-	To      model.Version
-	Updates []model.ItemID // in log order, repeats included
-}
-
 // Invalidation takes a cache to a report's ctnc.
 type Invalidation struct {
 	Stale    []model.ItemID // may repeat
 	Position model.Position // of the ctnc, if the scheme tells
+	// All means that the report does not reach the cache after all.
+	All bool
 }
 
-var schemes = []Scheme{Ctnc{}, SN{MaxSerial: DefaultMaxSerial}}
+var schemes = []Scheme{Ctnc{}, SN{MaxSerial: DefaultMaxSerial}, TS{}, AT{}, BS{}}
+
+// Reach is how far back the scheme's reports go, given the window that was asked for.
+func Reach(scheme Scheme, window time.Duration) time.Duration {
+	if own, ok := scheme.(interface{ Reach() time.Duration }); ok {
+		return own.Reach()
+	}
+	return window
+}
+
+// NeedsCountedIDs reports whether the scheme is of no use where items are named by hash.
+func NeedsCountedIDs(scheme Scheme) bool { return scheme == BS{} }
 
 // Names lists the schemes.
 func Names() []string {

@@ -82,7 +82,7 @@ func TestWorkedSerialNumberExample(t *testing.T) {
 
 // Figure 3.2 of the ctnc paper spares the set that the cache's timestamp lies in.
 func TestFigure32DropsTheSetThatHoldsTheTimestamp(t *testing.T) {
-	window := Window{From: 10, Periods: []Period{{20, letters("AD")}, {30, letters("B")}, {40, letters("CD")}}}
+	window := Window{From: 10, Periods: []Period{{To: 20, Updates: letters("AD")}, {To: 30, Updates: letters("B")}, {To: 40, Updates: letters("CD")}}}
 	for at, want := range map[model.Version]string{10: "ABCD", 19: "ABCD", 20: "BCD", 25: "BCD", 29: "BCD", 30: "CD", 39: "CD", 40: ""} {
 		got := decode(t, Ctnc{}, window, 45, model.Snapshot{Version: at}).Stale
 		if slices.Sort(got); !slices.Equal(got, letters(want)) {
@@ -92,7 +92,7 @@ func TestFigure32DropsTheSetThatHoldsTheTimestamp(t *testing.T) {
 }
 
 func TestExactBodies(t *testing.T) {
-	window := Window{From: 10, Position: position(DefaultMaxSerial + 8), Periods: []Period{{12, []model.ItemID{5, 3, 1}}, {15, []model.ItemID{3}}}}
+	window := Window{From: 10, Position: position(DefaultMaxSerial + 8), Periods: []Period{{To: 12, Updates: []model.ItemID{5, 3, 1}}, {To: 15, Updates: []model.ItemID{3}}}}
 	for name, want := range map[string][]byte{"ctnc": {2, 2, 1, 4, 3, 1, 3}, "sn": {0, 7, 4, 3, 0b01_011_101, 0b011_0}} {
 		scheme, err := ByName(name)
 		if err != nil {
@@ -108,7 +108,7 @@ func TestExactBodies(t *testing.T) {
 	}
 }
 
-// history is a window, with what a scheme is not told: the version of each update.
+// history is a window, and its updates in one list.
 type history struct {
 	Window
 	ctnc     model.Version
@@ -121,13 +121,17 @@ func randomHistory(rng *rand.Rand) (h history) {
 	h.Position = position((DefaultMaxSerial+1)*model.Serial(1+rng.IntN(3)) - model.Serial(rng.IntN(40))) // about to wrap
 	h.Position.Numbering = model.NumberingID(rng.IntN(2))
 	h.ctnc = h.From
-	base := rng.Uint64() >> rng.IntN(65)
+	base := rng.Uint64() >> min(64, rng.IntN(130))
+	if base < 100 {
+		h.IDLimit = model.ItemID(base + 20 + rng.Uint64N(30))
+	}
 	for range rng.IntN(6) {
 		var period Period
 		for range 1 + rng.IntN(4) {
 			h.ctnc += model.Version(1 + rng.IntN(2))
 			for range rng.IntN(4) {
 				id := model.ItemID(base + rng.Uint64N(20))
+				period.Versions = append(period.Versions, h.ctnc)
 				period.Updates, h.updates, h.versions = append(period.Updates, id), append(h.updates, id), append(h.versions, h.ctnc)
 			}
 		}
@@ -153,6 +157,41 @@ func TestEverySchemeNamesWhatChanged(t *testing.T) {
 	}
 }
 
+// The simulator's schemes remember earlier reports, so each history gets a new one, and all its reports.
+func TestSimulatedSchemesNameWhatChanged(t *testing.T) {
+	for _, newScheme := range []func() Scheme{func() Scheme { return NewSIG(150, 20, 32) }, func() Scheme { return &GCORE{Groups: 7} }} {
+		t.Run(newScheme().Name(), func(t *testing.T) {
+			rng := rand.New(rand.NewPCG(1, 1))
+			for range 100 {
+				h, scheme := randomHistory(rng), newScheme()
+				if h.IDLimit == 0 {
+					continue
+				}
+				for n := range h.Periods {
+					scheme.Encode(Window{From: h.From, Periods: h.Periods[:n], IDLimit: h.IDLimit})
+				}
+				h.Older = rng.IntN(len(h.Periods) + 1)
+				for at := h.From; at < h.ctnc; at++ {
+					checkConformance(t, scheme, h, at)
+				}
+			}
+		})
+	}
+}
+
+func TestSIGCanMissAChange(t *testing.T) {
+	missed := 0
+	for version := range model.Version(20) {
+		window := Window{Periods: []Period{{To: version + 1, Updates: []model.ItemID{3}}}}
+		if len(decode(t, NewSIG(10, 2, 1), window, version+1, model.Snapshot{}).Stale) == 0 {
+			missed++
+		}
+	}
+	if missed == 0 || missed == 20 {
+		t.Errorf("checksums of one bit missed %d of 20 changes", missed)
+	}
+}
+
 func checkConformance(t *testing.T, scheme Scheme, h history, at model.Version) {
 	seen, _ := slices.BinarySearch(h.versions, at+1)
 	changed := set(h.updates[seen:])
@@ -161,14 +200,37 @@ func checkConformance(t *testing.T, scheme Scheme, h history, at model.Version) 
 	foreign := model.Position{Known: true, Numbering: 9, Next: known.Next + 1}
 	onBoundary := at == h.From || slices.ContainsFunc(h.Periods, func(p Period) bool { return p.To == at })
 	// What a unit has after an earlier report that ended at its snapshot.
-	told := decode(t, scheme, Window{From: h.From, Position: h.Position, Periods: []Period{{at + 1, h.updates[:seen]}}}, at+1, model.Snapshot{Version: h.From}).Position
+	told := known
+	if _, counts := scheme.(SN); counts {
+		told = decode(t, scheme, Window{From: h.From, Position: h.Position, Periods: []Period{{To: at + 1, Updates: h.updates[:seen]}}}, at+1, model.Snapshot{Version: h.From}).Position
+	}
+	gcore, _ := scheme.(*GCORE)
+	dropsGroups := gcore != nil && at < h.Recent().From
 	for _, p := range []model.Position{known, told, foreign, {}} {
 		got := decode(t, scheme, h.Window, h.ctnc, model.Snapshot{Version: at, Position: p})
+		if got.All {
+			if scheme != (BS{}) || model.ItemID(len(changed)) <= h.IDLimit/2 {
+				t.Fatalf("at %d: dropped all where %v changed, in %+v", at, changed, h)
+			}
+			continue
+		}
 		stale := set(got.Stale)
-		if !slices.Equal(set(slices.Concat(stale, changed)), stale) || len(set(slices.Concat(stale, h.updates))) > len(set(h.updates)) {
+		if !slices.Equal(set(slices.Concat(stale, changed)), stale) || (!dropsGroups && len(set(slices.Concat(stale, h.updates))) > len(set(h.updates))) {
 			t.Fatalf("at %d, %+v: dropped %v where %v changed, in %+v", at, p, stale, changed, h)
 		}
-		if (p == known || p == told) && onBoundary && !slices.Equal(stale, changed) {
+		most := len(h.updates)
+		switch scheme.(type) {
+		case TS, *GCORE:
+			most = len(changed)
+		case BS:
+			most = max(0, 2*len(changed)-1)
+		case AT:
+		default:
+			if (p == known || p == told) && onBoundary {
+				most = len(changed)
+			}
+		}
+		if len(stale) > most && !dropsGroups {
 			t.Fatalf("at %d, %+v: dropped %v where only %v changed, in %+v", at, p, stale, changed, h)
 		}
 	}
@@ -180,6 +242,12 @@ func TestTheLargestReportFitsAMessage(t *testing.T) {
 		window.Periods = append(window.Periods, Period{To: (i + 1) << 32, Updates: []model.ItemID{1<<40 + model.ItemID(i)}})
 	}
 	for _, scheme := range schemes {
+		if NeedsCountedIDs(scheme) {
+			window.IDLimit = maxBSItems
+			for i, period := range window.Periods {
+				period.Updates[0] = model.ItemID(i)
+			}
+		}
 		report := &wire.Report{Ctnc: MaxUpdates << 32, Body: scheme.Encode(window)}
 		if got, err := scheme.Decode(report, model.Snapshot{}); len(got.Stale) != MaxUpdates || err != nil || len(wire.Encode(report)) > wire.MaxMessageBytes {
 			t.Errorf("%s: %d ids in %d bytes, %v", scheme.Name(), len(got.Stale), len(report.Body), err)
@@ -190,6 +258,9 @@ func TestTheLargestReportFitsAMessage(t *testing.T) {
 func TestFault18MalformedBodiesAreRefused(t *testing.T) {
 	for scheme, bodies := range map[Scheme][][]byte{
 		Ctnc{}:             {{1}, {1, 2, 1}, {0, 1, 1}, {11, 1, 1}, {1, 0xff, 0xff, 0xff, 0xff, 0x0f}, {1, 1, 0x80}},
+		TS{}:               {{1}, {11, 1}, {1, 0x80}},
+		AT{}:               {{0x80}},
+		BS{}:               {{}, {8, 5, 0}, {8, 1, 0, 1}, {8, 1, 0, 1, 3}, {0xff, 0xff, 0xff, 0xff, 0x0f, 0, 0}},
 		SN{MaxSerial: 100}: {{}, {0, 0, 0}, {0, 101, 0, 1}, {0, 0, 1, 0}, {0, 0, 0, 65}, {0, 0, 2, 8, 1}, {0, 0, 1, 8, 1, 2}, {0, 0, 0xff, 0xff, 0xff, 0x7f, 1}},
 	} {
 		for _, body := range bodies {

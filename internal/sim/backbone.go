@@ -26,6 +26,10 @@ type Backbone struct {
 	Partial []string
 	// Heartbeat is the time between exchanges when nothing happens.
 	Heartbeat time.Duration
+	// ForwardDelay is what fetching a value from a holder takes beyond a round trip.
+	ForwardDelay time.Duration
+	// KeepsPlaces ignores the moves that stations propose.
+	KeepsPlaces bool
 
 	world *World
 	// writes are the undecided ones; fates says of the rest whether they committed.
@@ -241,18 +245,18 @@ func (s *Station) Health() versioning.Health { return s.log.Health(s.now()) }
 // runErrands does what the station's machine asks of its peers.
 func (s *Station) runErrands(out station.Output) {
 	w, machine := s.world, s.machine
-	later := func(do func()) {
-		w.After(2*s.backbone.Link.Delay, func() {
+	later := func(extra time.Duration, do func()) {
+		w.After(2*s.backbone.Link.Delay+extra, func() {
 			if s.IsAwake() && s.machine == machine {
 				do()
 			}
 		})
 	}
 	for _, f := range out.Forward {
-		later(func() { s.forward(f) })
+		later(s.backbone.ForwardDelay, func() { s.forward(f) })
 	}
-	if len(out.Moves) > 0 {
-		later(func() {
+	if len(out.Moves) > 0 && !s.backbone.KeepsPlaces {
+		later(0, func() {
 			if s.log.CanStamp(s.now()) == nil {
 				w.fail(s.log.Move(s.time(), out.Moves))
 				s.afterPeering()

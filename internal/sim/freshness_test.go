@@ -29,7 +29,7 @@ func TestFault1LateReplyIsNotCached(t *testing.T) {
 }
 
 func TestFault2GapInReportsIsRepaired(t *testing.T) {
-	forEachScheme(t, func(s *scene) {
+	forEachWindowScheme(t, func(s *scene) {
 		u := s.start()
 		s.put("quiet", "1", "changed", "1")
 		s.read(u, nextReport, "quiet", "changed")
@@ -47,6 +47,39 @@ func TestFault2GapInReportsIsRepaired(t *testing.T) {
 		s.expect(s.read(u, fresh, "quiet", "changed"), "quiet=1 miss, changed=3 miss")
 		s.require(u.Status().Drops == 1, "beyond the window the cache must go")
 	})
+}
+
+func TestATDropsTheCacheAfterOneMissedChange(t *testing.T) {
+	s := newScene(t, ir.AT{})
+	u := s.start()
+	s.put("quiet", "1", "changed", "1")
+	s.read(u, nextReport, "quiet", "changed")
+	s.put("changed", "2")
+	s.expect(s.read(u, nextReport, "quiet", "changed"), "quiet=1 hit, changed=2 miss")
+	u.MoveTo()
+	s.put("changed", "3")
+	s.Run(period)
+	u.MoveTo(s.station)
+	s.expect(s.read(u, nextReport, "quiet", "changed"), "quiet=1 miss, changed=3 miss")
+}
+
+func TestBSKeepsTheCacheUntilHalfOfAllItemsHaveChanged(t *testing.T) {
+	s := newScene(t, ir.BS{})
+	u := s.start()
+	s.putMany(2000, "1")
+	s.read(u, nextReport)
+	s.putMany(1500, "2")
+	s.read(u, nextReport, "many/1999")
+	awayWhile := func(changed int, value string) {
+		u.MoveTo()
+		s.putMany(changed, value)
+		s.Run(10 * window)
+		u.MoveTo(s.station)
+	}
+	awayWhile(1000, "3")
+	s.expect(s.read(u, fresh, "many/1999", "many/0"), "many/1999=1 hit, many/0=3 miss")
+	awayWhile(1200, "4")
+	s.expect(s.read(u, fresh, "many/1999"), "many/1999=1 miss")
 }
 
 func TestLongAbsenceKeepsTheCacheIfNothingChanged(t *testing.T) {

@@ -166,7 +166,7 @@ func TestFault15LargeValueUnderLoss(t *testing.T) {
 }
 
 func TestFault15PartOfAReportIsNeverApplied(t *testing.T) {
-	forEachScheme(t, func(s *scene) {
+	forEachWindowScheme(t, func(s *scene) {
 		s.config.Window = time.Minute
 		u := s.start()
 		keys := s.putMany(5000, "1")

@@ -34,7 +34,7 @@ var bugs = []bug{
 	},
 	{
 		name: "a gap in the reports is tolerated", file: "unit/report.go", broken: check.OneSnapshot,
-		right: "case report.From <= view.Version:", wrong: "case !report.Brief:",
+		right: "if report.From <= at.Version {", wrong: "if !report.Brief {",
 	},
 	{
 		name: "creating a key invalidates nothing", file: "versioning/apply.go", broken: check.OneSnapshot,
@@ -54,11 +54,11 @@ var bugs = []bug{
 	},
 	{
 		name: "figure 1.1: a report covers only its own period", file: "station/report.go", broken: check.OneSnapshot, test: "TestFigure11",
-		right: "part := m.window.latest(updates)", wrong: "part := m.window.latest(updates); if len(commits) == 0 { part.Periods = nil }",
+		right: "part.IDLimit = head.IDLimit()", wrong: "if len(commits) == 0 { part.Periods = nil }",
 	},
 	{
 		name: "figure 1.1: a unit follows a station that is behind", file: "unit/report.go", broken: check.Monotonic, test: "TestFaultSearch/ctnc/peers",
-		right: "if next.Version > view.Version {", wrong: "if next.Version != view.Version {",
+		right: "if report.Ctnc <= view.Version {", wrong: "if report.Ctnc == view.Version {",
 	},
 	{
 		name: "figure 5.1: server lists are ignored", file: "unit/report.go", broken: check.OneSnapshot, test: "TestFigure51",

@@ -5,7 +5,11 @@ import (
 	"time"
 
 	"cellcache/internal/model"
+	"cellcache/internal/wire"
 )
+
+// DefaultDelay is that of a new unit's link.
+const DefaultDelay = time.Millisecond
 
 // Link is how a unit's radio, or the backbone, treats datagrams, in both directions.
 type Link struct {
@@ -15,6 +19,7 @@ type Link struct {
 	// Loss, Duplication and Straggle are chances. A straggler takes up to StraggleFor longer.
 	Loss, Duplication, Straggle float64
 	StraggleFor                 time.Duration
+	Bursts                      Bursts
 	// Filter, if not nil, sees each datagram first and drops it by returning false.
 	Filter func(Transit) bool
 }
@@ -37,7 +42,7 @@ func (w *World) carry(l *Link, uplink bool, payload []byte, deliver func()) {
 		copies++
 	}
 	for range copies {
-		if w.Chance(l.Loss) {
+		if l.loses(w) {
 			continue
 		}
 		delay := l.Delay + w.Between(0, l.Jitter)
@@ -59,10 +64,53 @@ func (u *Unit) MoveTo(stations ...*Station) {
 	}
 }
 
+// isSteady reports whether the link delivers at most once, after DefaultDelay.
+func (l *Link) isSteady() bool {
+	return l.Filter == nil && l.Delay == DefaultDelay && l.Jitter == 0 && l.Duplication == 0 && l.Straggle == 0
+}
+
+func (l *Link) loses(w *World) bool { return w.Chance(l.Loss) || l.Bursts.loses(w) }
+
+// onAir calls arrive once the payload has had its turn on the station's channel.
+func (s *Station) onAir(payload []byte, uplink bool, arrive func()) {
+	switch wait, sent := s.Channel.occupy(s.world.now, len(payload), uplink); {
+	case sent && wait == 0:
+		arrive()
+	case sent:
+		s.world.After(wait, arrive)
+	}
+}
+
 func (s *Station) transmit(d model.Datagram) {
-	for _, u := range s.cell {
-		if d.Peer.IsCell() || d.Peer == u.address {
-			s.world.carry(&u.Link, false, d.Payload, func() { u.deliver(model.Datagram{Peer: s.address, Payload: d.Payload}) })
+	w, received := s.world, model.Datagram{Peer: s.address, Payload: d.Payload}
+	s.onAir(d.Payload, false, func() {
+		// Most of a crowded cell shares one event, and has no use for a given reply.
+		var steady []*Unit
+		for _, u := range s.cell {
+			switch {
+			case !d.Peer.IsCell() && d.Peer != u.address:
+			case u.Link.isSteady():
+				steady = append(steady, u)
+			default:
+				w.carry(&u.Link, false, d.Payload, func() { u.deliver(received) })
+			}
+		}
+		if len(steady) > 0 {
+			w.After(DefaultDelay, func() { w.deliverToAll(steady, received) })
+		}
+	})
+}
+
+func (w *World) deliverToAll(units []*Unit, d model.Datagram) {
+	var keys []wire.KeyHash
+	if _, message, _ := w.listener.Unwrap(d.Payload); message != nil && message.Kind() == wire.KindData {
+		for _, item := range message.(*wire.Data).Items {
+			keys = append(keys, wire.HashKey(item.Key))
+		}
+	}
+	for _, u := range units {
+		if (keys == nil || !u.IsAwake() || u.machine.Heeds(keys)) && !u.Link.loses(w) {
+			u.deliver(d)
 		}
 	}
 }
@@ -70,7 +118,9 @@ func (s *Station) transmit(d model.Datagram) {
 func (u *Unit) transmit(d model.Datagram) {
 	for _, s := range u.inRange {
 		if d.Peer == s.address {
-			u.world.carry(&u.Link, true, d.Payload, func() { s.deliver(model.Datagram{Peer: u.address, Payload: d.Payload}) })
+			s.onAir(d.Payload, true, func() {
+				u.world.carry(&u.Link, true, d.Payload, func() { s.deliver(model.Datagram{Peer: u.address, Payload: d.Payload}) })
+			})
 		}
 	}
 }

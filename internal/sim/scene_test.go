@@ -52,6 +52,15 @@ func forEachScheme(t *testing.T, play func(*scene)) {
 	}
 }
 
+// forEachWindowScheme leaves out those whose reach is not the window.
+func forEachWindowScheme(t *testing.T, play func(*scene)) {
+	for _, name := range ir.Names() {
+		if scheme, _ := ir.ByName(name); ir.Reach(scheme, window) == window {
+			t.Run(name, func(t *testing.T) { play(newScene(t, scheme)) })
+		}
+	}
+}
+
 // start starts a station, and returns a unit that follows it.
 func (s *scene) start() *Unit {
 	s.station = s.NewStation(s.config)

@@ -17,8 +17,9 @@ type Station struct {
 	host
 	peering
 	// Config and Retain take effect at Start.
-	Config station.Config
-	Retain time.Duration
+	Config  station.Config
+	Retain  time.Duration
+	Channel Channel
 
 	cell      []*Unit
 	disk      *kv.Memory

@@ -50,7 +50,7 @@ func putOf(key, value string) versioning.Txn {
 // heard. The unit leaves a in between, so neither cell tells it, unless reports
 // reach back to the unit's own timestamp.
 func TestFigure11(t *testing.T) {
-	forEachScheme(t, func(s *scene) {
+	forEachWindowScheme(t, func(s *scene) {
 		stations, u := s.startPeers(2)
 		a, b := stations[0], stations[1]
 		s.put("x", "0", "y", "0", "z", "0")

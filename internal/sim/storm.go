@@ -40,7 +40,7 @@ func (t *trial) impairLink() {
 	t.anyUnit().Link = Link{
 		Delay: pick(w, time.Millisecond, 20*time.Millisecond, t.period), Jitter: pick(w, 0, 5*time.Millisecond, 2*t.period),
 		Loss: pick(w, 0, 0.1, 0.3, 0.6), Duplication: pick(w, 0, 0.2),
-		Straggle: pick(w, 0, 0.1), StraggleFor: 20 * t.period,
+		Straggle: pick(w, 0, 0.1), StraggleFor: 20 * t.period, Bursts: Bursts{Share: pick(w, 0, 0, 0.3), Length: t.period},
 	}
 }
 

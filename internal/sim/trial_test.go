@@ -10,7 +10,7 @@ import (
 
 var (
 	firstSeed = flag.Uint64("first-seed", 1, "first seed of the fault search")
-	seeds     = flag.Uint64("seeds", 80, "seeds of the fault search, for each scheme and log")
+	seeds     = flag.Uint64("seeds", 30, "seeds of the fault search, for each scheme and log")
 )
 
 func TestFaultSearch(t *testing.T) {

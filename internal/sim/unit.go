@@ -10,6 +10,7 @@ import (
 	"cellcache/internal/cache"
 	"cellcache/internal/cachefile"
 	"cellcache/internal/check"
+	"cellcache/internal/ir"
 	"cellcache/internal/kv"
 	"cellcache/internal/model"
 	"cellcache/internal/unit"
@@ -21,6 +22,8 @@ type UnitConfig struct {
 	Policy string
 	// Durable keeps the cache across restarts.
 	Durable bool
+	// Scheme is needed only for one that package ir does not list.
+	Scheme ir.Scheme
 }
 
 // Unit is a simulated mu.
@@ -28,6 +31,8 @@ type Unit struct {
 	host
 	Config UnitConfig
 	Link   Link
+	// OnReport, if not nil, is called when a report or echo has renewed the snapshot.
+	OnReport func()
 	// Notices are those since the unit was made.
 	Notices []unit.Notice
 
@@ -42,7 +47,7 @@ type Unit struct {
 
 // NewUnit returns a unit that is out of range and has yet to Start.
 func (w *World) NewUnit(config UnitConfig) *Unit {
-	u := &Unit{host: w.newHost(), Config: config, disk: kv.NewMemory(), Link: Link{Delay: time.Millisecond}, booted: w.now}
+	u := &Unit{host: w.newHost(), Config: config, disk: kv.NewMemory(), Link: Link{Delay: DefaultDelay}, booted: w.now}
 	u.step = u.tick
 	return u
 }
@@ -55,7 +60,7 @@ func (u *Unit) Start() {
 	u.pending = map[unit.ReadID]*Read{}
 	policy, err := cache.NewPolicy(cmp.Or(u.Config.Policy, cache.DefaultPolicy))
 	w.fail(err)
-	config := unit.Config{Limits: u.Config.Limits, Policy: policy, Random: rand.New(rand.NewPCG(w.Random.Uint64(), 0))}
+	config := unit.Config{Limits: u.Config.Limits, Policy: policy, Scheme: u.Config.Scheme, Random: rand.New(rand.NewPCG(w.Random.Uint64(), 0))}
 	if u.Config.Durable {
 		config.Keeper, err = cachefile.Open(u.disk, cachefile.Clock{Now: u.now, Mark: u.mark}, w.fail)
 		w.fail(err)
@@ -87,7 +92,10 @@ func (u *Unit) View() *cache.View { return u.machine.View() }
 
 func (u *Unit) tick(d *model.Datagram) {
 	if d != nil {
-		u.machine.Receive(u.now(), *d)
+		before := u.View()
+		if u.machine.Receive(u.now(), *d); u.OnReport != nil && u.View().FreshAt > before.FreshAt {
+			u.world.After(0, u.OnReport)
+		}
 	}
 	out := u.machine.Tick(u.now())
 	for _, d := range out.Send {

@@ -28,11 +28,14 @@ type World struct {
 	lines map[model.Lineage]check.Line
 	line  check.Line
 	err   error
+	// listener reads broadcasts once on behalf of a whole cell.
+	listener *wire.Envelope
 }
 
 // NewWorld returns an empty world at time 0.
 func NewWorld(seed uint64) *World {
-	return &World{Random: rand.New(rand.NewPCG(seed, 0)), Checker: check.New(), lines: map[model.Lineage]check.Line{}}
+	listener, _ := wire.NewEnvelope(1, nil, wire.DefaultDatagramBytes)
+	return &World{listener: listener, Random: rand.New(rand.NewPCG(seed, 0)), Checker: check.New(), lines: map[model.Lineage]check.Line{}}
 }
 
 // Now is the true time.
@@ -74,6 +77,11 @@ func (w *World) fail(err error) {
 // Between draws a duration from least to most.
 func (w *World) Between(least, most time.Duration) time.Duration {
 	return least + time.Duration(w.Random.Int64N(int64(most-least)+1))
+}
+
+// Exponential draws the time between events that come at random, with that mean.
+func (w *World) Exponential(mean time.Duration) time.Duration {
+	return time.Duration(w.Random.ExpFloat64() * float64(mean))
 }
 
 // Chance comes true with probability p.

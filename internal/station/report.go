@@ -21,7 +21,8 @@ func (m *Machine) report(now model.Instant) {
 		DataFollows: m.piggyback(now, head, commits), Station: m.reportsAs(),
 	}
 	encode := func(updates int) []byte {
-		part := m.window.latest(updates)
+		part := m.window.latest(updates, now.Add(-m.config.Window))
+		part.IDLimit = head.IDLimit()
 		report.From, report.Body = part.From, m.config.Scheme.Encode(part)
 		return wire.Encode(&report)
 	}

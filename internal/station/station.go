@@ -64,6 +64,8 @@ func (c Config) Check() error {
 	return model.CheckName(c.Name)
 }
 
+func (c Config) reach() time.Duration { return ir.Reach(c.Scheme, c.Window) }
+
 // Output is what a Tick asks of the driver.
 type Output struct {
 	Send []model.Datagram

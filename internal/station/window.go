@@ -25,7 +25,7 @@ func (w *window) add(commits []versioning.Commit, closed model.Instant, station 
 		period.To = commit.Version
 		for _, id := range commit.IDs {
 			if commit.Holders[id].AreCoveredBy(station) {
-				period.Updates = append(period.Updates, id)
+				period.Updates, period.Versions = append(period.Updates, id), append(period.Versions, commit.Version)
 			}
 		}
 	}
@@ -47,12 +47,17 @@ func (w *window) trim(cutoff model.Instant) {
 }
 
 // latest returns as many of the newest periods as hold limit updates or fewer.
-func (w *window) latest(limit int) ir.Window {
+// Those closed by cutoff count as older.
+func (w *window) latest(limit int, cutoff model.Instant) ir.Window {
 	first, updates := len(w.periods), 0
+	if w.updates <= limit {
+		first, updates = 0, w.updates
+	}
 	for ; first > 0 && updates+len(w.periods[first-1].Updates) <= limit; first-- {
 		updates += len(w.periods[first-1].Updates)
 	}
 	part := ir.Window{From: w.from, Position: w.end.Position, Periods: w.periods[first:]}
+	part.Older, _ = slices.BinarySearch(w.closed[first:], cutoff.Add(1))
 	if first > 0 {
 		part.From = w.periods[first-1].To
 	}
@@ -79,7 +84,7 @@ func (m *Machine) loadWindow() error {
 		for n < len(commits) && commits[n].At < closed {
 			n++
 		}
-		m.window.add(commits[:n], closed, m.reportsAs())
+		m.window.add(commits[:n], commits[n-1].At, m.reportsAs())
 		commits = commits[n:]
 	}
 	return nil
@@ -96,6 +101,6 @@ func (m *Machine) advanceWindow(now model.Instant, head versioning.Head) ([]vers
 	}
 	m.window.end = head.Snapshot
 	m.window.add(commits, now, m.reportsAs())
-	m.window.trim(now.Add(-m.config.Window))
+	m.window.trim(now.Add(-m.config.reach()))
 	return commits, nil
 }

@@ -8,7 +8,7 @@ import (
 )
 
 func (m *Machine) hearReport(now model.Instant, from wire.SessionID, peer model.Address, report *wire.Report) error {
-	if _, known := ir.ByCode(report.Scheme); !known {
+	if _, known := m.scheme(report.Scheme); !known {
 		return wire.UnknownScheme
 	}
 	cs, view := &m.contacts, *m.View()
@@ -66,44 +66,43 @@ func (m *Machine) applyReport(now model.Instant, report *wire.Report) error {
 	if report.Ctnc == 0 || !m.trusts(report.Lineage, report.Ctnc) {
 		return nil
 	}
-	view := *m.View()
-	next := model.Snapshot{Lineage: report.Lineage, Version: report.Ctnc}
+	view, complete := *m.View(), m.contacts.current.anchor.completeAt(report.Stamp)
+	if report.Ctnc <= view.Version {
+		m.refresh(now, complete, model.Snapshot{Version: report.Ctnc})
+		m.stats.Reports++
+		return nil
+	}
+	invalidation, err := m.interpret(report, view.Snapshot)
 	switch {
-	case report.Ctnc <= view.Version:
-	case report.From <= view.Version:
-		scheme, _ := ir.ByCode(report.Scheme)
-		invalidation, err := scheme.Decode(report, view.Snapshot)
-		if err != nil {
-			return wire.Malformed
-		}
+	case err != nil:
+		return wire.Malformed
+	case invalidation.All && report.Brief:
+		return nil
+	case invalidation.All:
+		m.dropCache(AwayTooLong)
+	default:
 		m.cache.Invalidate(invalidation.Stale)
 		m.cache.Invalidate(m.cache.Uncovered(report.Station))
 		m.carryReads(view.Version, report, invalidation.Stale)
-		next.Position = invalidation.Position
-	case report.Brief:
-		return nil
-	default:
-		m.dropCache(AwayTooLong)
-		next.Position = endOf(report)
 	}
-	if next.Version > view.Version {
-		view.Snapshot = next
-		m.advance(now, dated(view, now, m.contacts.current.anchor.completeAt(report.Stamp)))
-		if report.DataFollows {
-			m.ghosts.expectedBy = now.Add(m.backoff.timeout())
-		}
-	} else {
-		m.refresh(now, m.contacts.current.anchor.completeAt(report.Stamp), next)
+	view.Snapshot = model.Snapshot{Lineage: report.Lineage, Version: report.Ctnc, Position: invalidation.Position}
+	m.advance(now, dated(view, now, complete))
+	if report.DataFollows {
+		m.ghosts.expectedBy = now.Add(m.backoff.timeout())
 	}
 	m.stats.Reports++
 	return nil
 }
 
-// endOf returns the position of the report's ctnc, if its scheme tells.
-func endOf(report *wire.Report) model.Position {
-	scheme, _ := ir.ByCode(report.Scheme)
-	invalidation, _ := scheme.Decode(report, model.Snapshot{Version: report.From})
-	return invalidation.Position
+// interpret says what a report means for a snapshot below its ctnc.
+func (m *Machine) interpret(report *wire.Report, at model.Snapshot) (ir.Invalidation, error) {
+	scheme, _ := m.scheme(report.Scheme)
+	if report.From <= at.Version {
+		return scheme.Decode(report, at)
+	}
+	// The cache is out of reach, but the position of the ctnc is still worth having.
+	invalidation, err := scheme.Decode(report, model.Snapshot{Version: report.From})
+	return ir.Invalidation{All: true, Position: invalidation.Position}, err
 }
 
 // dated returns view with the news that it is complete as of the given instant.

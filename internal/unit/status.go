@@ -1,7 +1,6 @@
 package unit
 
 import (
-	"cellcache/internal/ir"
 	"cellcache/internal/model"
 	"cellcache/internal/wire"
 )
@@ -43,7 +42,7 @@ func (m *Machine) Status(now model.Instant) Status {
 		status.Station = cs.names[len(cs.names)-1]
 	}
 	if cs.current != nil {
-		if scheme, known := ir.ByCode(cs.current.profile.Scheme); known {
+		if scheme, known := m.scheme(cs.current.profile.Scheme); known {
 			status.Scheme = scheme.Name()
 		}
 	}

@@ -10,8 +10,10 @@ package unit
 import (
 	"errors"
 	"math/rand/v2"
+	"slices"
 
 	"cellcache/internal/cache"
+	"cellcache/internal/ir"
 	"cellcache/internal/model"
 	"cellcache/internal/wire"
 )
@@ -26,6 +28,9 @@ type Config struct {
 	// Keeper, if not nil, keeps the cache across restarts.
 	Keeper Keeper
 	Random *rand.Rand
+	// Scheme, if not nil, reads the reports that have its code. It lets the
+	// simulator try schemes that the daemons do not offer.
+	Scheme ir.Scheme
 }
 
 // Output is what a Tick asks of the driver.
@@ -126,6 +131,25 @@ func (m *Machine) Tick(now model.Instant) Output {
 	out := m.out
 	m.out = Output{}
 	return out
+}
+
+// Heeds reports whether a Data message with these keys could have any effect.
+// A driver of many units may spare itself the others.
+func (m *Machine) Heeds(keys []wire.KeyHash) bool {
+	if station := m.contacts.current; station != nil && station.suspect {
+		return true
+	}
+	return slices.ContainsFunc(keys, func(key wire.KeyHash) bool {
+		_, welcome := m.use(wire.KindData, wire.Subject(key))
+		return welcome
+	})
+}
+
+func (m *Machine) scheme(code wire.SchemeCode) (ir.Scheme, bool) {
+	if own := m.config.Scheme; own != nil && own.Code() == code {
+		return own, true
+	}
+	return ir.ByCode(code)
 }
 
 func (m *Machine) send(to *contact, message wire.Message) {

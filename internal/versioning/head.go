@@ -88,3 +88,6 @@ func (h *Head) newID(key string) model.ItemID {
 	h.nextID++
 	return h.nextID - 1
 }
+
+// IDLimit is above every item's id, or 0 where items are named by hash.
+func (h Head) IDLimit() model.ItemID { return h.nextID }

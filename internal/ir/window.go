@@ -1,0 +1,102 @@
+package ir
+
+import (
+	"iter"
+	"slices"
+	"sort"
+
+	"cellcache/internal/model"
+)
+
+// Window is the stretch of the log that a report covers.
+type Window struct {
+	From     model.Version
+	Position model.Position // of From
+	Periods  []Period
+	// IDLimit is above every id, or 0 where items are named by hash.
+	IDLimit model.ItemID
+	// Older counts the periods that lie before the window that was asked for,
+	// which a scheme with a reach of its own gets too.
+	Older int
+}
+
+// Period is what changed between two reports.
+type Period struct {
+	To      model.Version
+	Updates []model.ItemID // in log order, repeats included
+	// Versions has that of each update. Without it they count as made at To.
+	Versions []model.Version
+}
+
+// Change is an update of an item.
+type Change struct {
+	ID      model.ItemID
+	Version model.Version
+}
+
+// LastChanges yields each item's last update, the newest first.
+func (w Window) LastChanges() iter.Seq[Change] {
+	return func(yield func(Change) bool) {
+		isNamed := w.newIDSet()
+		for _, period := range slices.Backward(w.Periods) {
+			for i, id := range slices.Backward(period.Updates) {
+				if !isNamed(id) && !yield(Change{id, period.versionOf(i)}) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// newIDSet returns a function that adds an id to a set, and reports whether it was there.
+func (w Window) newIDSet() func(model.ItemID) bool {
+	const smallIDs = 1 << 16 // for these a table is quicker than a map
+	small, large := make([]bool, min(w.IDLimit, smallIDs)), map[model.ItemID]bool{}
+	return func(id model.ItemID) (was bool) {
+		if id < model.ItemID(len(small)) {
+			was, small[id] = small[id], true
+		} else if was = large[id]; !was {
+			large[id] = true
+		}
+		return was
+	}
+}
+
+// Recent returns the window without its older periods.
+func (w Window) Recent() Window {
+	if w.Older == 0 {
+		return w
+	}
+	return Window{From: w.Periods[w.Older-1].To, Periods: w.Periods[w.Older:], IDLimit: w.IDLimit}
+}
+
+func (p Period) versionOf(update int) model.Version {
+	if p.Versions == nil {
+		return p.To
+	}
+	return p.Versions[update]
+}
+
+// lastChanges follows the log from one report to the next.
+type lastChanges struct {
+	versions map[model.ItemID]model.Version
+	through  model.Version
+}
+
+// absorb takes in the updates that are new to it, and reports whether there were any.
+func (l *lastChanges) absorb(w Window, changed func(id model.ItemID, old, next model.Version)) bool {
+	if l.versions == nil {
+		l.versions = map[model.ItemID]model.Version{}
+	}
+	before := l.through
+	for _, period := range w.Periods[sort.Search(len(w.Periods), func(i int) bool { return w.Periods[i].To > before }):] {
+		for i, id := range period.Updates {
+			if version := period.versionOf(i); version > before {
+				changed(id, l.versions[id], version)
+				l.versions[id] = version
+			}
+		}
+		l.through = period.To
+	}
+	return l.through != before
+}

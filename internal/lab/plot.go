@@ -1,0 +1,186 @@
+package lab
+
+import (
+	"bytes"
+	"cmp"
+	"image/color"
+	"math"
+	"regexp"
+	"slices"
+	"strings"
+
+	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/font"
+	"gonum.org/v1/plot/plotter"
+	"gonum.org/v1/plot/plotutil"
+	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/draw"
+	"gonum.org/v1/plot/vg/vgimg"
+)
+
+const (
+	plotWidth, plotHeight = 17 * vg.Centimeter, 11 * vg.Centimeter
+	plotDPI               = 110
+)
+
+// palette is Okabe and Ito's, which the colour-blind can tell apart. Lines differ in mark and dash too.
+var palette = []color.RGBA{
+	{0, 114, 178, 255}, {213, 94, 0, 255}, {0, 158, 115, 255}, {204, 121, 167, 255},
+	{230, 159, 0, 255}, {86, 180, 233, 255}, {0, 0, 0, 255}, {120, 120, 120, 255},
+}
+
+// File is something to write to the output directory.
+type File struct {
+	Name    string
+	Content []byte
+}
+
+// Files returns the CSV, and each plot as a PNG.
+func (r *Result) Files() ([]File, error) {
+	files := []File{{r.Name + ".csv", r.CSV()}}
+	for _, spec := range r.Plots {
+		parts := []Value{{}}
+		if spec.Split != "" {
+			parts = r.param(spec.Split).Values
+		}
+		for _, part := range parts {
+			name, title, rows := r.Name+"-"+spec.Y, r.Name, r.Rows
+			if spec.Split != "" {
+				name, title = name+"-"+spec.Split+"-"+part.Text, title+", "+spec.Split+" = "+part.Text
+				rows = slices.DeleteFunc(slices.Clone(rows), func(row Row) bool { return row.Point[spec.Split] != part })
+			}
+			png, err := r.draw(spec, title, rows)
+			if err != nil {
+				return nil, err
+			}
+			files = append(files, File{unfitForName.ReplaceAllString(name, "_") + ".png", png})
+		}
+	}
+	return files, nil
+}
+
+var unfitForName = regexp.MustCompile(`[^\w.-]`)
+
+func (r *Result) param(name string) Param {
+	return r.Params[slices.IndexFunc(r.Params, func(p Param) bool { return p.Name == name })]
+}
+
+// across returns the parameter for the x axis: the plot's own, unless that is
+// pinned and the user sweeps another number instead.
+func (r *Result) across(spec Plot) Param {
+	x := r.param(spec.X)
+	for _, p := range r.Params {
+		if len(x.Values) == 1 && len(p.Values) > 1 && p.Values[0].IsNumber && p.Name != spec.Split {
+			x = p
+		}
+	}
+	return x
+}
+
+type series struct {
+	name string
+	plotter.XYs
+	plotter.YErrors
+}
+
+func (r *Result) seriesOf(spec Plot, x Param, rows []Row) (all []*series) {
+	rows = slices.Clone(rows)
+	slices.SortStableFunc(rows, func(a, b Row) int { return cmp.Compare(a.Point.Number(x.Name), b.Point.Number(x.Name)) })
+	for _, row := range rows {
+		y, margin := row.Mean[spec.Y], row.Margin[spec.Y]
+		if math.IsNaN(y) || (spec.LogY && y <= 0) {
+			continue
+		}
+		if math.IsNaN(margin) {
+			margin = 0
+		}
+		name := r.seriesName(row, x.Name, spec.Split)
+		i := slices.IndexFunc(all, func(s *series) bool { return s.name == name })
+		if i < 0 {
+			i, all = len(all), append(all, &series{name: name})
+		}
+		at := row.Point[x.Name]
+		if !at.IsNumber {
+			at.Number = float64(slices.Index(x.Values, at))
+		}
+		// No measure is negative, and a log scale could not show 0.
+		below := min(margin, y)
+		if spec.LogY {
+			below = min(margin, 0.9*y)
+		}
+		all[i].XYs = append(all[i].XYs, plotter.XY{X: at.Number, Y: y})
+		all[i].YErrors = append(all[i].YErrors, struct{ Low, High float64 }{below, margin})
+	}
+	return all
+}
+
+func (r *Result) seriesName(row Row, except ...string) string {
+	var words []string
+	for _, p := range r.Params {
+		if v := row.Point[p.Name]; len(p.Values) > 1 && !slices.Contains(except, p.Name) {
+			if v.IsNumber {
+				v.Text = p.Name + " " + v.Text
+			}
+			words = append(words, v.Text)
+		}
+	}
+	return strings.Join(words, ", ")
+}
+
+func (r *Result) draw(spec Plot, title string, rows []Row) ([]byte, error) {
+	x, p, legend := r.across(spec), plot.New(), plot.NewLegend()
+	p.Title.Text, p.X.Label.Text = title, x.Label
+	p.Y.Label.Text = r.Measures[slices.IndexFunc(r.Measures, func(m Measure) bool { return m.Name == spec.Y })].Label
+	for _, style := range []*draw.TextStyle{&p.Title.TextStyle, &p.X.Label.TextStyle, &p.Y.Label.TextStyle, &p.X.Tick.Label, &p.Y.Tick.Label, &legend.TextStyle} {
+		style.Font = font.Font{Typeface: "Liberation", Variant: "Sans", Size: 11}
+	}
+	grid := plotter.NewGrid()
+	grid.Vertical.Color, grid.Horizontal.Color = color.Gray{Y: 225}, color.Gray{Y: 225}
+	p.Add(grid)
+	all, legendWidth := r.seriesOf(spec, x, rows), vg.Length(0)
+	for i, s := range all {
+		line, marks, err := plotter.NewLinePoints(s.XYs)
+		bars, barsErr := plotter.NewYErrorBars(s)
+		if err = cmp.Or(err, barsErr); err != nil {
+			return nil, err
+		}
+		ink := palette[i%len(palette)]
+		line.Color, line.Width, line.Dashes = ink, vg.Points(1.5), plotutil.Dashes(i)
+		marks.Color, marks.Shape, marks.Radius, bars.Color = ink, plotutil.Shape(i), vg.Points(3), ink
+		if p.Add(marks, bars); x.Values[0].IsNumber {
+			p.Add(line)
+		}
+		if s.name != "" {
+			legend.Add(s.name, line, marks)
+			legendWidth = max(legendWidth, legend.TextStyle.Width(s.name)+legend.ThumbnailWidth+6*vg.Millimeter)
+		}
+	}
+	scale(p, x, spec.LogY && len(all) > 0)
+	return render(p, legend, min(legendWidth, plotWidth/2))
+}
+
+func scale(p *plot.Plot, x Param, logY bool) {
+	if logY {
+		p.Y.Scale, p.Y.Tick.Marker = plot.LogScale{}, plot.LogTicks{Prec: -1}
+		p.Y.Min, p.Y.Max = math.Pow(10, math.Floor(math.Log10(p.Y.Min))), 1.5*p.Y.Max
+	} else {
+		p.Y.Min, p.Y.Max = 0, cmp.Or(1.05*max(0, p.Y.Max), 1)
+	}
+	if !x.Values[0].IsNumber {
+		p.NominalX(strings.Split(x.Defaults(), ",")...)
+		p.X.Min, p.X.Max, p.X.Label.Text = -0.5, float64(len(x.Values))-0.5, x.Name
+	}
+}
+
+// render puts the legend beside the plot, where it hides nothing.
+func render(p *plot.Plot, legend plot.Legend, legendWidth vg.Length) ([]byte, error) {
+	const margin = 3 * vg.Millimeter
+	image := vgimg.NewWith(vgimg.UseWH(plotWidth, plotHeight), vgimg.UseDPI(plotDPI))
+	canvas := draw.Crop(draw.New(image), margin, -margin, margin, -margin)
+	p.Draw(draw.Crop(canvas, 0, -legendWidth, 0, 0))
+	legend.Top, legend.Left, legend.Padding = true, true, vg.Millimeter
+	legend.Draw(draw.Crop(canvas, canvas.Size().X-legendWidth+margin, 0, 0, -2*margin))
+	var out bytes.Buffer
+	_, err := vgimg.PngCanvas{Canvas: image}.WriteTo(&out)
+	return out.Bytes(), err
+}
