@@ -53,7 +53,7 @@ linters:
     depguard:
       rules:
         foundations:
-          files: ["**/internal/{ir,cache,wire,model,pack}/*.go", "!$test"]
+          files: ["**/internal/{carousel,ir,cache,wire,model,pack}/*.go", "!$test"]
           list-mode: lax
           allow: [cellcache/internal/model, cellcache/internal/pack, cellcache/internal/wire]
           deny:
@@ -63,6 +63,7 @@ linters:
           list-mode: lax
           allow:
             - cellcache/internal/cache
+            - cellcache/internal/carousel
             - cellcache/internal/ir
             - cellcache/internal/model
             - cellcache/internal/versioning$
@@ -70,7 +71,7 @@ linters:
           deny:
             - { pkg: cellcache, desc: a machine imports no driver }
         no-io:
-          files: ["**/internal/{station,unit,versioning/peer,ir,cache,wire,model,pack}/*.go", "!$test"]
+          files: ["**/internal/{station,unit,versioning/peer,carousel,ir,cache,wire,model,pack}/*.go", "!$test"]
           list-mode: lax
           allow: [net/netip]
           deny:
@@ -100,7 +101,7 @@ linters:
   exclusions:
     rules:
       - linters: [forbidigo]
-        path-except: ^internal/(station|unit|versioning/peer|ir|cache|wire|model|pack|sim|check)/
+        path-except: ^internal/(station|unit|versioning/peer|carousel|experiments|ir|cache|wire|model|pack|sim|check)/
       - linters: [forbidigo]
         path: bench_test\.go$
 

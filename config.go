@@ -1,6 +1,8 @@
 package cellcache
 
 import (
+	"time"
+
 	"github.com/prometheus/client_golang/prometheus"
 	"go.uber.org/zap"
 )
@@ -24,7 +26,8 @@ type Config struct {
 	// 64 MiB. An item counts as its key, its value and 64 bytes.
 	CacheItems int
 	CacheBytes int64
-	// Policy chooses what to evict. The default is "lru".
+	// Policy chooses what to evict: "lru", the default, "lfu" or "size"; or to
+	// suit a station's carousel, "cf", "md", "sf" or "kinetic".
 	Policy string
 	// DataDir, if set, keeps the cache across restarts. That costs one write to
 	// disk for each report that brings a change.
@@ -34,6 +37,12 @@ type Config struct {
 	// follow one that holds another database. Without it, the unit does so only
 	// for a station whose id it knows: one that was wiped or restored.
 	FollowAnyHistory bool
+
+	// A unit whose station does not answer can still follow its carousel. Ages
+	// then rest on the two wall clocks being within ClockSkew, by default 50 ms.
+	// RequireUplink forbids that.
+	ClockSkew     time.Duration
+	RequireUplink bool
 
 	// DatagramBytes is the largest UDP payload to send. The default, 1232, fits any path.
 	DatagramBytes int

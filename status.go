@@ -13,6 +13,8 @@ type Status struct {
 	// Connected means that its reports are arriving. If not, Problem says why.
 	Connected bool
 	Problem   string
+	// ListeningOnly means that the station does not answer, and only its carousel brings data.
+	ListeningOnly bool
 
 	CachedItems int
 	CachedBytes int64
@@ -25,6 +27,6 @@ func (u *Unit) Status() Status {
 	return Status{
 		Snapshot: Snapshot{History(s.View.Lineage.History), Version(s.View.Version), s.Age},
 		Station:  s.Station, Scheme: s.Scheme, Period: s.View.Period, Connected: s.Connected, Problem: s.Problem,
-		CachedItems: s.Items, CachedBytes: s.Bytes, QueuedReads: s.QueuedReads,
+		ListeningOnly: s.IsListening, CachedItems: s.Items, CachedBytes: s.Bytes, QueuedReads: s.QueuedReads,
 	}
 }

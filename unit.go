@@ -23,6 +23,7 @@ func Open(config Config) (*Unit, error) {
 		Security: link.Security{KeyFile: config.KeyFile, Insecure: config.Insecure},
 		Limits:   cache.Limits{Items: config.CacheItems, Bytes: config.CacheBytes},
 		Policy:   config.Policy, DataDir: config.DataDir, FollowAnyHistory: config.FollowAnyHistory,
+		ClockSkew: config.ClockSkew, RequireUplink: config.RequireUplink,
 		DatagramBytes: config.DatagramBytes, ReceiveBuffer: config.ReceiveBuffer, Log: config.Logger,
 	})
 	if err != nil {

@@ -46,6 +46,7 @@ type flags struct {
 	Piggyback        int           `default:"64" placeholder:"N" help:"Most changed items sent with a report; 0 is off (default: ${default})."`
 	Rate             cli.Rate      `placeholder:"RATE" help:"Pace the downlink, as in 1Mbit or 125kB (default: no limit)."`
 	TTL              int           `name:"ttl" default:"1" placeholder:"N" help:"Hop limit of multicast off loopback (default: ${default})."`
+	carouselFlags    `embed:""`
 	replicationFlags `embed:""`
 	etcdFlags        `embed:""`
 	cli.Token        `embed:""`
@@ -82,6 +83,7 @@ func (f *flags) config(env daemon.Environment) (config stationd.Config, err erro
 		Sockets:  transport.Options{ReceiveBuffer: int(f.ReceiveBuffer), TTL: f.TTL},
 		Log:      env.Log,
 	}
+	config.Carousel = f.carousel(config.Config)
 	if config.Uplink, err = parseUplink(f.Uplink); err != nil {
 		return config, err
 	}

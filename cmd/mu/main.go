@@ -2,14 +2,18 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"io"
 	"net/http"
+	"strings"
+	"time"
 
 	"github.com/alecthomas/kong"
 
 	"cellcache"
 	"cellcache/internal/api"
+	"cellcache/internal/cache"
 	"cellcache/internal/cli"
 	"cellcache/internal/daemon"
 	"cellcache/internal/transport"
@@ -25,19 +29,21 @@ Examples:
   curl 'localhost:7702/v1/items/prices/tea?max_age=2s'`
 
 type flags struct {
-	Group            []string `placeholder:"ADDR:PORT" help:"A cell's multicast group or broadcast address; repeatable (default: ${group})."`
-	Iface            []string `placeholder:"NAME" help:"A cell's interface, by name or by subnet, as in 10.0.1.0/24; repeatable (default: loopback)."`
-	Data             string   `placeholder:"DIR" help:"Keep the cache here across restarts."`
-	CacheItems       int      `default:"100000" placeholder:"N" help:"Most items to cache (default: ${default})."`
-	CacheBytes       cli.Size `default:"64MiB" placeholder:"SIZE" help:"Most bytes to cache (default: ${default})."`
-	Policy           string   `default:"lru" placeholder:"NAME" help:"What to evict (default: ${default})."`
-	FollowAnyHistory bool     `help:"When the station is lost, start over with any other, even one that holds another database."`
+	Group            []string      `placeholder:"ADDR:PORT" help:"A cell's multicast group or broadcast address; repeatable (default: ${group})."`
+	Iface            []string      `placeholder:"NAME" help:"A cell's interface, by name or by subnet, as in 10.0.1.0/24; repeatable (default: loopback)."`
+	Data             string        `placeholder:"DIR" help:"Keep the cache here across restarts."`
+	CacheItems       int           `default:"100000" placeholder:"N" help:"Most items to cache (default: ${default})."`
+	CacheBytes       cli.Size      `default:"64MiB" placeholder:"SIZE" help:"Most bytes to cache (default: ${default})."`
+	Policy           string        `default:"lru" placeholder:"NAME" help:"What to evict: ${policies} (default: ${default})."`
+	FollowAnyHistory bool          `help:"When the station is lost, start over with any other, even one that holds another database."`
+	ClockSkew        time.Duration `default:"50ms" placeholder:"D" help:"With no uplink, ages rest on the station's and this wall clock agreeing to within this (default: ${default})."`
+	RequireUplink    bool          `help:"Never follow a carousel without an answer from its station."`
 	daemon.Flags     `embed:""`
 }
 
 func main() {
 	var f flags
-	cli.Parse(&f, "mu", description, "MU", kong.Vars{"http": api.DefaultUnitAddr, "group": transport.DefaultGroup})
+	cli.Parse(&f, "mu", description, "MU", kong.Vars{"http": api.DefaultUnitAddr, "group": transport.DefaultGroup, "policies": strings.Join(cache.PolicyNames(), ", ")})
 	cli.Exit("mu", f.Run(f.open))
 }
 
@@ -49,6 +55,7 @@ func (f *flags) open(env daemon.Environment) (http.Handler, io.Closer, error) {
 		Groups: f.Group, Interfaces: f.Iface, KeyFile: f.KeyFile, Insecure: f.Insecure,
 		CacheItems: f.CacheItems, CacheBytes: int64(f.CacheBytes), Policy: f.Policy, DataDir: f.Data,
 		FollowAnyHistory: f.FollowAnyHistory, DatagramBytes: f.DatagramBytes, ReceiveBuffer: int(f.ReceiveBuffer),
+		ClockSkew: cmp.Or(f.ClockSkew, time.Nanosecond), RequireUplink: f.RequireUplink,
 		Logger: env.Log, Metrics: env.Metrics,
 	})
 	if err != nil {

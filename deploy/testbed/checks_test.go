@@ -4,6 +4,7 @@ package testbed
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"maps"
 	"net/http"
@@ -206,4 +207,19 @@ func (s *stack) outlastsAMember(t *testing.T) {
 		t.Fatalf("got %+v, %v", recovery, err)
 	}
 	t.Logf("all units had read a new write after %.2f s", recovery.Seconds)
+}
+
+// readsOnWithNoUplink wants the carousel to have brought more keys than the units asked for.
+func (s *stack) readsOnWithNoUplink(t *testing.T, tool string) {
+	s.survives(t, tool, "no-uplink")
+	query := s.url(t, "prometheus", 9090) + "/api/v1/query?query=" + url.QueryEscape("sum(mu_carousel_keys_total) > sum(mu_requested_keys_total)")
+	s.await(t, func() error {
+		answer, err := get[struct {
+			Data struct{ Result []json.RawMessage }
+		}](query)
+		if err == nil && len(answer.Data.Result) == 0 {
+			err = errors.New("the units ask for more than they take from the carousel")
+		}
+		return err
+	})
 }

@@ -5,6 +5,7 @@ package testbed
 import (
 	"flag"
 	"path/filepath"
+	"slices"
 	"testing"
 
 	"golang.org/x/sync/errgroup"
@@ -48,7 +49,13 @@ func TestTestbed(t *testing.T) {
 	})
 	step("down", s.down)
 
-	s.files = append(s.files, "docker-compose.etcd.yml")
+	plain := s.files
+	s.files = slices.Concat(plain, []string{"docker-compose.carousel.yml"})
+	step("carousel up", func(t *testing.T) { s.up(t) })
+	step("no-uplink", func(t *testing.T) { s.readsOnWithNoUplink(t, tool) })
+	step("carousel down", s.down)
+
+	s.files = slices.Concat(plain, []string{"docker-compose.etcd.yml"})
 	step("etcd file", func(t *testing.T) { s.compose(t, "config", "--quiet") })
 	if !*onEtcd {
 		return

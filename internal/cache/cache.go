@@ -52,6 +52,9 @@ type Cache struct {
 	view  atomic.Pointer[View]
 	items *xsync.Map[string, *Item]
 
+	learner  Learner // the policy, if it is one
+	observed observations
+
 	limits  Limits
 	policy  Policy
 	removed func(*Item, Cause)
@@ -74,6 +77,9 @@ const (
 // leaves, other than by Reset.
 func New(limits Limits, policy Policy, removed func(*Item, Cause)) *Cache {
 	c := &Cache{items: xsync.NewMap[string, *Item](), limits: limits, policy: policy, removed: removed, byID: map[model.ItemID]*Item{}, partial: map[*Item]struct{}{}}
+	if c.learner, _ = policy.(Learner); c.learner != nil {
+		c.observed.reads, c.observed.spare = make([]KeyID, 0, maxObserved), make([]KeyID, 0, maxObserved)
+	}
 	c.view.Store(&View{FreshAt: model.LongAgo})
 	return c
 }
@@ -97,16 +103,20 @@ func (c *Cache) Bytes() int64 { return c.bytes }
 func (c *Cache) All() iter.Seq2[string, *Item] { return c.items.All() }
 
 // Admit adds the fact if it is part of the current snapshot, is new, and can
-// fit. It evicts as needed, and reports whether it added.
-func (c *Cache) Admit(fact model.Fact, now, lastUsed model.Instant) bool {
-	item := &Item{Entry: fact.Entry, admitted: now}
+// fit. It evicts as needed, unless the policy turns it away, and reports whether it added.
+func (c *Cache) Admit(fact model.Fact, source Source, now, lastUsed model.Instant) bool {
+	item := &Item{Entry: fact.Entry, admitted: now, source: source}
 	item.lastUsed.Store(int64(lastUsed))
 	view, fits := c.View(), c.limits.Items > 0 && item.Size() <= c.limits.Bytes
 	if !view.Held() || !fact.HoldsAt(view.Version) || !fits || c.Get(fact.Key) != nil {
 		return false
 	}
 	for c.count >= c.limits.Items || c.bytes+item.Size() > c.limits.Bytes {
-		c.remove(c.policy.Victim(), Evicted)
+		victim := c.policy.Victim(item)
+		if victim == item {
+			return false
+		}
+		c.remove(victim, Evicted)
 	}
 	if item.next = c.byID[item.ID]; item.next != nil {
 		item.next.previous = item

@@ -18,7 +18,7 @@ import (
 func viewAt(v model.Version) View { return View{Snapshot: model.Snapshot{Version: v}} }
 
 func newCache(t *testing.T, limits Limits, removed func(*Item, Cause)) *Cache {
-	policy, err := NewPolicy(DefaultPolicy)
+	policy, err := NewPolicy(DefaultPolicy, limits)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -90,7 +90,7 @@ func TestCacheMatchesAList(t *testing.T) {
 			case choice < 150 && i >= 0:
 				c.Get(f.Key).Touch(now)
 				want.entries = slices.Concat(want.entries[:i], want.entries[i+1:], want.entries[i:i+1])
-			case c.Admit(f, now, now) != want.admit(f.Entry):
+			case c.Admit(f, Requested, now, now) != want.admit(f.Entry):
 				t.Fatalf("seed %d, step %d: they disagree on admitting %+v", seed, step, f)
 			}
 			got := slices.SortedFunc(maps.Values(maps.Collect(c.All())), func(a, b *Item) int { return cmp.Compare(a.LastUsed(), b.LastUsed()) })
@@ -107,18 +107,18 @@ func TestCacheMatchesAList(t *testing.T) {
 func TestFault1OnlyFactsOfTheSnapshotAreAdmitted(t *testing.T) {
 	c := newCache(t, Limits{Items: 9, Bytes: 9000}, nil)
 	for f, want := range map[model.Fact]bool{fact("late", 1, 4): false, fact("early", 6, 9): false, fact("last", 1, 5): true, fact("first", 5, 9): true} {
-		if c.Admit(f, 0, 0) != want || (c.Get(f.Key) != nil) != want {
+		if c.Admit(f, Requested, 0, 0) != want || (c.Get(f.Key) != nil) != want {
 			t.Errorf("admitting %+v should be %v", f, want)
 		}
 	}
-	if c.Publish(View{}); c.Admit(fact("absent", 0, 9), 0, 0) {
+	if c.Publish(View{}); c.Admit(fact("absent", 0, 9), Requested, 0, 0) {
 		t.Error("an item was admitted without a snapshot")
 	}
 }
 
 func TestACacheWithNoRoomAdmitsNothing(t *testing.T) {
 	for _, limits := range []Limits{{Items: 1}, {Bytes: 1000}} {
-		if newCache(t, limits, nil).Admit(fact("a", 5, 5), 0, 0) {
+		if newCache(t, limits, nil).Admit(fact("a", 5, 5), Requested, 0, 0) {
 			t.Errorf("%+v admitted an item", limits)
 		}
 	}
@@ -126,7 +126,7 @@ func TestACacheWithNoRoomAdmitsNothing(t *testing.T) {
 
 func TestAnItemNeverUsedCanBeTouched(t *testing.T) {
 	c := newCache(t, Limits{Items: 1, Bytes: 1000}, nil)
-	c.Admit(fact("a", 5, 5), 1, model.LongAgo)
+	c.Admit(fact("a", 5, 5), Requested, 1, model.LongAgo)
 	item := c.Get("a")
 	before := item.WasHit()
 	if item.Touch(2); before || !item.WasHit() || item.LastUsed() != 2 {
@@ -158,7 +158,7 @@ func TestWhatIsFoundWithinOneViewBelongsToIt(t *testing.T) {
 		c.Invalidate([]model.ItemID{0})
 		c.Publish(viewAt(v))
 		for _, key := range keys {
-			c.Admit(fact(key, v, v), 0, 0)
+			c.Admit(fact(key, v, v), Requested, 0, 0)
 		}
 		runtime.Gosched()
 	}

@@ -1,24 +1,65 @@
 package cache
 
-import "fmt"
+import (
+	"fmt"
+	"strings"
+)
 
 // Policy chooses what to evict. Hits do not call it, since they take no lock;
-// it learns of them from the items.
+// it learns of them from the items, or as a Learner.
 type Policy interface {
 	Added(*Item)
 	Removed(*Item)
-	// Victim is called only while the cache holds something.
-	Victim() *Item
+	// Victim makes room for arriving, which has not been Added yet. If that
+	// comes from the carousel, it may itself be the victim. Victim is called
+	// only while the cache holds something.
+	Victim(arriving *Item) *Item
 	Reset()
+}
+
+// Follower is a Policy that takes the carousel into account.
+type Follower interface {
+	// Follow gives the cycle, or nil if there is none, and the position that was last broadcast.
+	Follow(cycle *Cycle, at int)
+	// Pass says that the broadcast has got to a position.
+	Pass(position int)
+}
+
+// Learner is a Policy that takes into account which keys are read together.
+type Learner interface {
+	Observe(keys []KeyID)
 }
 
 // DefaultPolicy is used when none is named.
 const DefaultPolicy = "lru"
 
-// NewPolicy returns the policy that users know by name.
-func NewPolicy(name string) (Policy, error) {
-	if name == "lru" {
-		return new(lru), nil
+var policies = []struct {
+	name string
+	make func(Limits) Policy
+}{
+	{"lru", func(Limits) Policy { return newLRU() }},
+	{"lfu", func(Limits) Policy { return newLFU() }},
+	{"size", func(Limits) Policy { return newLargestFirst() }},
+	{"cf", func(Limits) Policy { return &closestFirst{ranked: newLRU()} }},
+	{"sf", func(l Limits) Policy { return &slowestFirst{newQueries(l)} }},
+	{"md", func(l Limits) Policy { return &minDemand{newQueries(l)} }},
+	{"kinetic", func(l Limits) Policy { return &kinetic{queries: newQueries(l)} }},
+}
+
+// PolicyNames lists the policies.
+func PolicyNames() (names []string) {
+	for _, policy := range policies {
+		names = append(names, policy.name)
 	}
-	return nil, fmt.Errorf("there is no policy %q: choose lru", name)
+	return names
+}
+
+// NewPolicy returns the policy that users know by name, for a cache of that capacity.
+func NewPolicy(name string, limits Limits) (Policy, error) {
+	for _, policy := range policies {
+		if policy.name == name {
+			return policy.make(limits), nil
+		}
+	}
+	return nil, fmt.Errorf("there is no policy %q: choose one of %s", name, strings.Join(PolicyNames(), ", "))
 }

@@ -63,6 +63,11 @@ func (c *Clock) examine(monotonic, skew time.Duration) {
 	c.skew.Store(int64(skew))
 }
 
+// Wall returns the time since 1970 at an instant that is not long past.
+func (c *Clock) Wall(at model.Instant) time.Duration {
+	return time.Duration(time.Now().UnixNano()) - c.Now().Sub(at)
+}
+
 // Mark notes the present in a form that a later process can compare with.
 func Mark() model.Mark {
 	up, _ := uptime()

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"go.uber.org/zap"
 
@@ -26,6 +27,9 @@ const (
 	DefaultCacheBytes = 64 << 20
 )
 
+// DefaultClockSkew is about what NTP keeps to over the internet.
+const DefaultClockSkew = 50 * time.Millisecond
+
 // Config is described by the root package's Config.
 type Config struct {
 	Groups, Ifaces []string
@@ -34,6 +38,8 @@ type Config struct {
 	Limits           cache.Limits
 	Policy           string
 	FollowAnyHistory bool
+	ClockSkew        time.Duration
+	RequireUplink    bool
 	DatagramBytes    int
 	ReceiveBuffer    int
 	Log              *zap.Logger
@@ -99,7 +105,13 @@ func (d *Device) open(config Config) error {
 		FollowAnyHistory: config.FollowAnyHistory,
 		Random:           rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())),
 	}
-	if settings.Policy, err = cache.NewPolicy(cmp.Or(config.Policy, cache.DefaultPolicy)); err != nil {
+	if config.ClockSkew < 0 {
+		return errors.New("the clock skew cannot be negative")
+	}
+	if !config.RequireUplink {
+		settings.Wall, settings.ClockSkew = d.clock.Wall, cmp.Or(config.ClockSkew, DefaultClockSkew)
+	}
+	if settings.Policy, err = cache.NewPolicy(cmp.Or(config.Policy, cache.DefaultPolicy), settings.Limits); err != nil {
 		return err
 	}
 	if d.conn, err = transport.OpenUnit(cells, transport.Options{ReceiveBuffer: config.ReceiveBuffer, Log: d.log}); err != nil {

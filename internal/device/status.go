@@ -78,12 +78,14 @@ func (s *Status) measureCache(m metric.Emitter) {
 func (s *Status) measureAir(m metric.Emitter) {
 	m.Flag("connected", "Whether a station's reports are arriving.", s.Connected)
 	m.Gauge("station_info", "The station followed last, as a label.", 1, "station", s.Station)
+	m.Flag("listening_only", "Whether the station does not answer, so that only its carousel brings data and ages rest on the wall clocks.", s.IsListening)
+	m.Counter("carousel_keys_total", "Keys that reads waited for and the carousel brought.", s.FromCarousel)
 	m.Counter("reports_total", "Reports applied.", s.Reports)
 	m.Counter("reconnections_total", "Times that a silent station was heard again.", s.Reconnections)
 	m.Counter("handoffs_total", "Times that the unit moved to another station.", s.Handoffs)
 	m.Counter("requested_keys_total", "Keys asked of a station, retries included.", s.RequestedKeys)
 	m.Counter("retried_keys_total", "Keys asked for again because no reply came.", s.Retries)
-	for _, kind := range []wire.Kind{wire.KindRequest, wire.KindInterest, wire.KindProbe, wire.KindResend} {
+	for _, kind := range []wire.Kind{wire.KindRequest, wire.KindInterest, wire.KindProbe, wire.KindResend, wire.KindSample} {
 		m.Counter("sent_bytes_total", "UDP payload sent, by message.", s.SentBytes[kind], "kind", kind.String())
 	}
 	link.Measure(m, s.Sockets, s.Received, s.ReceivedBytes, s.Rejected)

@@ -5,10 +5,8 @@ import (
 
 	"cellcache/internal/ir"
 	"cellcache/internal/lab"
+	"cellcache/internal/model"
 )
-
-// absentIDs are those that the store has besides one for each item.
-const absentIDs = 256
 
 // account counts a scheme's reports by the SN paper's formulas.
 type account struct {
@@ -21,7 +19,7 @@ func newAccount(p lab.Point) *account {
 	a := &account{point: p}
 	switch name := p.Text("scheme"); name {
 	case "sig":
-		a.scheme = ir.NewSIG(absentIDs+p.Count("items"), p.Count("sig_changes"), p.Count("sig_bits"))
+		a.scheme = ir.NewSIG(model.AbsentIDs+p.Count("items"), p.Count("sig_changes"), p.Count("sig_bits"))
 	case "gcore":
 		a.scheme = &ir.GCORE{Groups: p.Count("groups")}
 	case "none":

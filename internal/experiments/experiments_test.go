@@ -59,6 +59,7 @@ func TestEveryExperimentGivesTheSameBytesForASeed(t *testing.T) {
 		"ctnc-piggyback":   {thesis + " hot=30", thesisFields},
 		"ctnc-capacity":    {thesis + " pace=0 propagation=20 cells=1,2", thesisFields},
 		"ctnc-partial":     {thesis + " partial_share=0.4 cells=3 moves=on", thesisFields},
+		"min-demand":       {" items=20 cache=5 queries=30 theta=0.5 reads=300 learning_cycles=5 cycles=2 order=key,cbs", "policy cache theta wait"},
 		"trace":            {" file=" + writeTrace(t, smallTrace), "scheme hit_ratio down_kb"},
 		"faults":           {" scheme=any seeds=2", "scheme seeds reads violations"},
 	}

@@ -5,6 +5,8 @@ package model
 import (
 	"fmt"
 	"strconv"
+
+	"github.com/cespare/xxhash/v2"
 )
 
 // Version is the timestamp of an update transaction, and so also names the
@@ -88,3 +90,10 @@ type Fact struct {
 
 // HoldsAt reports whether the fact is part of snapshot t.
 func (f Fact) HoldsAt(t Version) bool { return f.Version <= t && t <= f.Through }
+
+// AbsentIDs is how many ids are shared among all absent keys. Creating a key
+// reports one of them, so a bulk load costs a report a few hundred bytes.
+const AbsentIDs = 256
+
+// AbsentID is the id of key while it is absent.
+func AbsentID(key string) ItemID { return ItemID(xxhash.Sum64String(key) % AbsentIDs) }

@@ -101,10 +101,16 @@ func (s *Station) transmit(d model.Datagram) {
 	})
 }
 
+// Decode returns the message in a datagram, or nil if the world has a key.
+func (w *World) Decode(payload []byte) wire.Message {
+	_, message, _ := w.listener.Unwrap(payload)
+	return message
+}
+
 func (w *World) deliverToAll(units []*Unit, d model.Datagram) {
 	var keys []wire.KeyHash
-	if _, message, _ := w.listener.Unwrap(d.Payload); message != nil && message.Kind() == wire.KindData {
-		for _, item := range message.(*wire.Data).Items {
+	if data, ok := w.Decode(d.Payload).(*wire.Data); ok {
+		for _, item := range data.Items {
 			keys = append(keys, wire.HashKey(item.Key))
 		}
 	}

@@ -151,13 +151,7 @@ func (s *scene) require(ok bool, format string, args ...any) {
 	}
 }
 
-// message decodes a datagram of a world without a key.
-func (s *scene) message(transit Transit) wire.Message {
-	envelope, _ := wire.NewEnvelope(1, nil, wire.DefaultDatagramBytes)
-	_, message, err := envelope.Unwrap(transit.Payload)
-	s.require(err == nil, "undecodable datagram: %v", err)
-	return message
-}
+func (s *scene) message(transit Transit) wire.Message { return s.Decode(transit.Payload) }
 
 // holdBack keeps datagrams of one kind from crossing u's link, and returns what releases them.
 func (s *scene) holdBack(u *Unit, kind wire.Kind) (release func()) {

@@ -63,6 +63,11 @@ func (s *Station) Start() {
 		w.fail(err)
 		return
 	}
+	if s.Config.Carousel != nil {
+		carousel := *s.Config.Carousel
+		carousel.Wall = func(model.Instant) time.Duration { return wallAtStart + w.now }
+		s.Config.Carousel = &carousel
+	}
 	s.boot(s.store.Head().At)
 	s.nextPrune = s.now()
 	if s.backbone != nil {

@@ -5,7 +5,7 @@ import "time"
 // startStorm enables a random subset of the faults. With all of them at once
 // little would get through, and what needs several quiet steps would never happen.
 func (t *trial) startStorm() {
-	faults := []func(){t.impairLink, t.impairLink, t.disconnect, t.sleepUnit, t.restartUnit, t.replayLater}
+	faults := []func(){t.impairLink, t.impairLink, t.disconnect, t.sleepUnit, t.restartUnit, t.replayLater, t.cutUplink}
 	if t.backbone == nil {
 		faults = append(faults, t.sleepStation, t.restartStation, t.replaceDatabase)
 	} else {
@@ -60,6 +60,12 @@ func (t *trial) replayLater() {
 		return alsoNow
 	}
 	t.undo(func() { u.Link.Filter = nil })
+}
+
+func (t *trial) cutUplink() {
+	u := t.anyUnit()
+	u.Link.Filter = func(transit Transit) bool { return !transit.Uplink }
+	t.After(t.outage(), func() { t.undo(func() { u.Link.Filter = nil }) })
 }
 
 func (t *trial) sleepUnit() {

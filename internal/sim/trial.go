@@ -113,6 +113,9 @@ func (t *trial) build(scheme ir.Scheme, log Log) {
 		Scheme: scheme, Period: t.period, Window: t.periods(1, 4, 15, 60),
 		Piggyback: pick(w, 0, 4, 64), Rate: pick[int64](w, 0, 0, 125_000), Copies: pick(w, 1, 2),
 	}
+	if w.Chance(0.3) {
+		config.Carousel = &station.CarouselConfig{Prefix: pick(w, "prices/", "local/"), Rate: pick[int64](w, 20_000, 60_000), Cycle: t.periods(1, 3), Correlate: w.Chance(0.5)}
+	}
 	count := pick(w, 2, 3, 3, 4)
 	if log == Embedded {
 		count = 1
@@ -133,8 +136,8 @@ func (t *trial) build(scheme ir.Scheme, log Log) {
 		s.Start()
 	}
 	for range 2 + w.Random.IntN(2) {
-		u := w.NewUnit(UnitConfig{Limits: cache.Limits{Items: pick(w, 4, 20, 1000), Bytes: pick[int64](w, 4<<10, 1<<20)}, Durable: w.Chance(0.5)})
-		u.Drift = t.drift()
+		u := w.NewUnit(UnitConfig{Limits: cache.Limits{Items: pick(w, 4, 20, 1000), Bytes: pick[int64](w, 4<<10, 1<<20)}, Durable: w.Chance(0.5), Policy: pick(w, cache.PolicyNames()...)})
+		u.Drift, u.WallError = t.drift(), pick(w, 0, ClockSkew, -ClockSkew)
 		u.MoveTo(t.anyStation())
 		u.Start()
 		t.units = append(t.units, u)

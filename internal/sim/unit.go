@@ -16,6 +16,9 @@ import (
 	"cellcache/internal/unit"
 )
 
+// ClockSkew is what units with no uplink allow between wall clocks.
+const ClockSkew = 50 * time.Millisecond
+
 // UnitConfig is a simulated unit's settings.
 type UnitConfig struct {
 	Limits cache.Limits
@@ -31,6 +34,8 @@ type Unit struct {
 	host
 	Config UnitConfig
 	Link   Link
+	// WallError is how wrong its wall clock is. With no uplink it must be within ClockSkew.
+	WallError time.Duration
 	// OnReport, if not nil, is called when a report or echo has renewed the snapshot.
 	OnReport func()
 	// Notices are those since the unit was made.
@@ -58,9 +63,9 @@ func (u *Unit) Start() {
 	u.boot(0)
 	u.starts++
 	u.pending = map[unit.ReadID]*Read{}
-	policy, err := cache.NewPolicy(cmp.Or(u.Config.Policy, cache.DefaultPolicy))
+	policy, err := cache.NewPolicy(cmp.Or(u.Config.Policy, cache.DefaultPolicy), u.Config.Limits)
 	w.fail(err)
-	config := unit.Config{Limits: u.Config.Limits, Policy: policy, Scheme: u.Config.Scheme, Random: rand.New(rand.NewPCG(w.Random.Uint64(), 0))}
+	config := unit.Config{Limits: u.Config.Limits, Policy: policy, Scheme: u.Config.Scheme, Wall: u.wall, ClockSkew: ClockSkew, Random: rand.New(rand.NewPCG(w.Random.Uint64(), 0))}
 	if u.Config.Durable {
 		config.Keeper, err = cachefile.Open(u.disk, cachefile.Clock{Now: u.now, Mark: u.mark}, w.fail)
 		w.fail(err)
@@ -69,6 +74,11 @@ func (u *Unit) Start() {
 	w.fail(err)
 	u.tick(nil)
 }
+
+func (u *Unit) wall(model.Instant) time.Duration { return wallAtStart + u.world.now + u.WallError }
+
+// Caches reports whether the unit holds key, without that counting as a use.
+func (u *Unit) Caches(key string) bool { return u.machine.Caches(key) }
 
 func (u *Unit) mark() model.Mark {
 	return model.Mark{Wall: u.world.now, Boot: strconv.Itoa(u.boots), Uptime: u.world.now - u.booted}

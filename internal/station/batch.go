@@ -18,6 +18,14 @@ func (m *Machine) newBatch(head versioning.Head) *batch {
 // isTooLarge reports whether item would not fit even an empty batch.
 func (b *batch) isTooLarge(item wire.Item) bool { return item.Size(b.data.Ctnc) > b.room }
 
+func (b *batch) hasRoomFor(items []wire.Item) bool {
+	size := b.used
+	for _, item := range items {
+		size += item.Size(b.data.Ctnc)
+	}
+	return size <= b.room
+}
+
 // add reports whether item fitted.
 func (b *batch) add(item wire.Item) bool {
 	size := item.Size(b.data.Ctnc)

@@ -24,6 +24,7 @@ type parcel struct {
 type downlink struct {
 	pacer   pacer
 	report  []byte
+	beacon  []byte
 	control []parcel
 	// largeReport goes before all data until largeReportLeads; after that it
 	// shares the link, or a long one would starve every request.
@@ -32,6 +33,8 @@ type downlink struct {
 	piggyback        [][]byte
 	transfers        transfers
 	transfersTurn    bool
+	// carouselWent gives everything else a turn after each of the carousel's.
+	carouselWent bool
 }
 
 func (m *Machine) sendControl(to model.Address, message wire.Message) {
@@ -44,11 +47,11 @@ func (m *Machine) sendControl(to model.Address, message wire.Message) {
 
 func (m *Machine) hasMoreToSend() bool {
 	d := &m.downlink
-	return d.report != nil || len(d.control) > 0 || len(d.piggyback) > 0 || len(d.transfers.active) > 0 || m.canReply()
+	return d.report != nil || d.beacon != nil || len(d.control) > 0 || len(d.piggyback) > 0 || len(d.transfers.active) > 0 || m.canReply()
 }
 
 func (m *Machine) drain(now model.Instant) (send []model.Datagram) {
-	for len(send) < burst && m.downlink.pacer.free <= now && m.hasMoreToSend() {
+	for len(send) < burst && m.downlink.pacer.free <= now && (m.hasMoreToSend() || m.turnsAt() <= now) {
 		p := m.nextParcel(now)
 		if p.encoded == nil {
 			continue
@@ -65,15 +68,21 @@ func (m *Machine) drain(now model.Instant) (send []model.Datagram) {
 // nextParcel chooses by urgency. Its parcel is empty if the asks that it took needed no datagram.
 func (m *Machine) nextParcel(now model.Instant) (p parcel) {
 	d := &m.downlink
+	mayTurn := m.turnsAt() <= now && (!d.carouselWent || !m.hasMoreToSend())
+	d.carouselWent = false
 	switch {
 	case d.report != nil:
 		p, d.report = parcel{traffic: TrafficReport, encoded: d.report}, nil
+	case d.beacon != nil:
+		p, d.beacon = parcel{traffic: TrafficCarousel, encoded: d.beacon}, nil
 	case len(d.control) > 0:
 		p, d.control = d.control[0], d.control[1:]
 	case d.largeReport.isInFirstPass() && now < d.largeReportLeads:
 		p = d.transfers.next(d.largeReport)
 	case len(d.piggyback) > 0:
 		p, d.piggyback = parcel{traffic: TrafficPiggyback, encoded: d.piggyback[0]}, d.piggyback[1:]
+	case mayTurn:
+		p, d.carouselWent = parcel{traffic: TrafficCarousel, encoded: m.turn(now)}, true
 	case len(d.transfers.active) > 0 && (d.transfersTurn || !m.canReply()):
 		p, d.transfersTurn = d.transfers.next(d.transfers.active[0]), false
 	default:

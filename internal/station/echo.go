@@ -20,10 +20,7 @@ func (m *Machine) echo(now model.Instant, peer model.Address, asker wire.Session
 	head, stamp := m.dated(now, wire.CeilMillis)
 	echo := &wire.Echo{
 		To: asker, Question: question, Head: head.Snapshot, Stamp: stamp,
-		Station: wire.Profile{
-			Name: m.config.Name, Scheme: m.config.Scheme.Code(),
-			Period: wire.CeilMillis(m.config.Period), Rate: uint64(m.config.Rate),
-		},
+		Station: m.profile(),
 	}
 	lineage, known := head.LineageAt(question.Version)
 	switch {
@@ -33,4 +30,8 @@ func (m *Machine) echo(now model.Instant, peer model.Address, asker wire.Session
 		echo.Relation = wire.Behind
 	}
 	m.sendControl(peer, echo)
+}
+
+func (m *Machine) profile() wire.Profile {
+	return wire.Profile{Name: m.config.Name, Scheme: m.config.Scheme.Code(), Period: wire.CeilMillis(m.config.Period), Rate: uint64(m.config.Rate)}
 }

@@ -1,6 +1,8 @@
 package station
 
 import (
+	"cmp"
+
 	"cellcache/internal/ir"
 	"cellcache/internal/model"
 	"cellcache/internal/wire"
@@ -11,6 +13,7 @@ const briefUpdates = 128
 
 func (m *Machine) report(now model.Instant) {
 	head, stamp := m.dated(now, wire.FloorMillis)
+	last := m.window.end.Version
 	commits, err := m.advanceWindow(now, head)
 	if err != nil {
 		m.out.Err = err
@@ -38,6 +41,10 @@ func (m *Machine) report(now model.Instant) {
 		}
 	}
 	m.downlink.report = encoded
+	if m.config.Carousel != nil {
+		m.downlink.beacon = wire.Encode(m.beacon(now, stamp))
+		m.out.Err = cmp.Or(m.updateCarousel(now, commits, len(commits) == 0 && last != head.Version), m.out.Err)
+	}
 }
 
 func (m *Machine) sendLargeReport(now model.Instant, encoded []byte, ctnc model.Version) {

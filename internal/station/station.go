@@ -7,6 +7,7 @@
 package station
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"time"
@@ -26,6 +27,7 @@ type Database interface {
 	// Seat returns the station's number and those of all members; zeros if it has no peers.
 	Seat() (self model.StationNumber, members model.Holders)
 	Partial(from string, limit int) (entries []model.Entry, next string, err error)
+	Keys(prefix string, limit int) ([]string, model.Version, error)
 }
 
 // Config is a station's settings.
@@ -44,6 +46,8 @@ type Config struct {
 	// many stations must hold each.
 	Method Method
 	Copies int
+	// Carousel is nil for none.
+	Carousel *CarouselConfig
 }
 
 // MinPeriod is the shortest time between reports.
@@ -61,7 +65,7 @@ func (c Config) Check() error {
 	case c.Rate < 0:
 		return errors.New("the rate cannot be negative")
 	}
-	return model.CheckName(c.Name)
+	return cmp.Or(model.CheckName(c.Name), c.Carousel.check())
 }
 
 func (c Config) reach() time.Duration { return ir.Reach(c.Scheme, c.Window) }
@@ -100,6 +104,7 @@ type Machine struct {
 	stats      Stats
 	forwarding forwarding
 	placing    placing
+	wheel      wheel
 	out        Output
 }
 
@@ -159,6 +164,10 @@ func (m *Machine) Receive(now model.Instant, d model.Datagram) {
 		for _, key := range message.Keys {
 			m.demand.confirm(now, key)
 		}
+	case *wire.Sample:
+		if m.wheel.Carousel != nil {
+			m.wheel.Observe(message.Keys)
+		}
 	case *wire.Resend:
 		m.downlink.transfers.resend(message)
 	}
@@ -172,6 +181,8 @@ func addressee(message wire.Message) wire.SessionID {
 	case *wire.Probe:
 		return message.To
 	case *wire.Interest:
+		return message.To
+	case *wire.Sample:
 		return message.To
 	case *wire.Resend:
 		return message.To
@@ -196,8 +207,10 @@ func (m *Machine) Tick(now model.Instant) Output {
 	send := m.drain(now)
 	out := m.out
 	m.out, out.Send, out.Wake = Output{}, send, min(m.nextReport, m.asks.nextDeferred())
+	next := m.turnsAt()
 	if m.hasMoreToSend() {
-		out.Wake = min(out.Wake, max(now, m.downlink.pacer.free))
+		next = now
 	}
+	out.Wake = min(out.Wake, max(now, next, m.downlink.pacer.free))
 	return out
 }

@@ -102,6 +102,10 @@ func (s *Station) open() error {
 	if err := s.openDatabase(); err != nil {
 		return err
 	}
+	if s.config.Carousel != nil {
+		carousel := *s.config.Carousel
+		carousel.Wall, s.config.Carousel = s.clock.Wall, &carousel
+	}
 	s.machine, err = station.New(s.config.Config, s.db, envelope, s.clock.Now())
 	return err
 }

@@ -1,6 +1,7 @@
 package unit
 
 import (
+	"cellcache/internal/cache"
 	"cellcache/internal/model"
 	"cellcache/internal/wire"
 )
@@ -10,18 +11,27 @@ import (
 // names the snapshots that it holds in, and is used for no others.
 func (m *Machine) admit(now model.Instant, data *wire.Data) {
 	var served []*read
+	m.cache.Learn()
 	for _, item := range data.Items {
+		if item.Cyclic {
+			m.pass(now, item.Key)
+			m.chase(now, item.Fact)
+		}
 		wants := m.fetcher.wantsOf(item.Key)
 		switch {
 		case item.Uncached:
+		case len(wants) > 0 && item.Cyclic:
+			m.store(now, item.Fact, cache.Awaited, now)
 		case len(wants) > 0:
-			m.store(now, item.Fact, now)
+			m.store(now, item.Fact, cache.Requested, now)
+		case item.Cyclic:
+			m.store(now, item.Fact, cache.Unasked, now)
 		default:
 			m.overhear(now, item)
 		}
 		for _, w := range wants {
 			if item.HoldsAt(w.at) {
-				served = m.serve(now, w, item.Fact, served)
+				served = m.serve(now, w, item, served)
 			}
 		}
 	}
@@ -33,15 +43,17 @@ func (m *Machine) admit(now model.Instant, data *wire.Data) {
 }
 
 // serve fills the slots that wait for w, and appends their reads to served.
-func (m *Machine) serve(now model.Instant, w *want, fact model.Fact, served []*read) []*read {
+func (m *Machine) serve(now model.Instant, w *want, item wire.Item, served []*read) []*read {
 	m.contacts.current.suspect = false
-	if w.tries == 1 { // after a retry, there is no telling which request was answered
+	if item.Cyclic {
+		m.stats.FromCarousel++
+	} else if w.tries == 1 { // after a retry, there is no telling which request was answered
 		m.backoff.observe(now.Sub(w.sent))
 	}
 	for _, by := range w.waiters {
 		if by.slot.want == w {
 			m.fetcher.abandon(by.slot)
-			m.fill(by.read, by.slot, fact, false)
+			m.fill(by.read, by.slot, item.Fact, false)
 			by.read.missing--
 			served = append(served, by.read)
 		}
@@ -49,8 +61,8 @@ func (m *Machine) serve(now model.Instant, w *want, fact model.Fact, served []*r
 	return served
 }
 
-func (m *Machine) store(now model.Instant, fact model.Fact, lastUsed model.Instant) bool {
-	if !m.cache.Admit(fact, now, lastUsed) {
+func (m *Machine) store(now model.Instant, fact model.Fact, source cache.Source, lastUsed model.Instant) bool {
+	if !m.cache.Admit(fact, source, now, lastUsed) {
 		return false
 	}
 	m.ghosts.keys.Remove(wire.HashKey(fact.Key))

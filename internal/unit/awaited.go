@@ -19,6 +19,9 @@ func (m *Machine) awaited(now model.Instant, r *read) string {
 	case r.pin != nil:
 		first := slices.IndexFunc(r.slots, func(s slot) bool { return !s.filled })
 		what = fmt.Sprintf("the station's reply for %d uncached key(s), such as %.80q", r.missing, r.slots[first].Key)
+		if station := m.contacts.current; station != nil && station.isByWallClock {
+			what += "; the station does not answer, so only its carousel can bring them"
+		}
 	case view.Version < r.freshness.MinVersion:
 		what = fmt.Sprintf("a snapshot at version %d or later (min_version; the unit has %d)", r.freshness.MinVersion, view.Version)
 	case view.Version < r.floor:

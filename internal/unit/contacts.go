@@ -30,6 +30,8 @@ type contact struct {
 
 	profile wire.Profile // zero until it has answered a probe
 	anchor  anchor
+	// isByWallClock means that the anchor is from a beacon, for want of an echo.
+	isByWallClock bool
 	// continues means that the unit's snapshot is part of this station's history.
 	continues bool
 	refused   bool // it holds another database

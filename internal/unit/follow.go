@@ -53,6 +53,7 @@ func (m *Machine) follow(now model.Instant, c *contact, echo *wire.Echo, relatio
 		cs.rememberName(c.profile.Name)
 		m.gatherer, m.backoff.rate = nil, c.profile.Rate
 		m.fetcher.startOver(now)
+		m.forgetCarousel()
 		m.notice(StationFollowed, c)
 	}
 	c.continues = relation != wire.Behind
@@ -60,6 +61,7 @@ func (m *Machine) follow(now model.Instant, c *contact, echo *wire.Echo, relatio
 	if relation == wire.Unrelated {
 		m.dropCache(HistoryChanged)
 		m.restartReads()
+		m.forgetCarousel()
 		m.advance(now, cache.View{Snapshot: echo.Head, FreshAt: model.LongAgo, Period: view.Period})
 	} else {
 		m.cache.Publish(view)

@@ -35,7 +35,8 @@ func (m *Machine) use(of wire.Kind, subject wire.Subject) (needed, welcome bool)
 		return needed, needed
 	}
 	needed = len(m.fetcher.byHash[wire.KeyHash(subject)]) > 0
-	return needed, needed || m.ghosts.keys.Contains(wire.KeyHash(subject))
+	_, isOnCycle := m.wheel.cycle.Position(wire.KeyHash(subject))
+	return needed, needed || isOnCycle || m.ghosts.keys.Contains(wire.KeyHash(subject))
 }
 
 // gather returns the message that f completes, if it does.

@@ -51,7 +51,7 @@ func (g *ghosts) askAt(key string, earliest model.Instant) model.Instant {
 func (m *Machine) overhear(now model.Instant, item wire.Item) {
 	g, hash := &m.ghosts, wire.HashKey(item.Key)
 	old, known := g.keys.Peek(hash)
-	if !known || !m.store(now, item.Fact, old.lastUsed) {
+	if !known || !m.store(now, item.Fact, cache.Requested, old.lastUsed) {
 		return
 	}
 	m.stats.Overheard++

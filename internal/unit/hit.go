@@ -31,6 +31,7 @@ func (m *Machine) Hit(now model.Instant, key string, freshness Freshness) (*mode
 		return nil, nil
 	}
 	item.Touch(now)
+	m.cache.Observe(key)
 	return &item.Entry, view
 }
 
@@ -49,8 +50,15 @@ func (m *Machine) HitAll(now model.Instant, keys []string, freshness Freshness) 
 		item.Touch(now)
 		items[i], size = Item{Entry: item.Entry, Hit: true}, size+len(key)+len(item.Value)
 	}
-	return answerFrom(view, now, items), m.cache.View() == view && size <= model.MaxReadBytes
+	if m.cache.View() != view || size > model.MaxReadBytes {
+		return Answer{}, false
+	}
+	m.cache.Observe(keys...)
+	return answerFrom(view, now, items), true
 }
+
+// Caches reports whether key is cached, without that counting as a use.
+func (m *Machine) Caches(key string) bool { return m.cache.Get(key) != nil }
 
 func answerFrom(view *cache.View, now model.Instant, items []Item) Answer {
 	return Answer{Lineage: view.Lineage, Snapshot: view.Version, Age: view.Age(now), Items: items}

@@ -37,7 +37,7 @@ func (m *Machine) needsProbe(now model.Instant, c *contact) bool {
 	case c == cs.current:
 		// A station that was behind is asked again once it should know the snapshot.
 		shouldKnow := c.report.Ctnc >= view.Version || c.anchor.completeAt(c.report.Stamp) > m.advanced
-		return (c.suspect && len(cs.all) > 1) || (c.loose && isRested) || (!c.continues && shouldKnow)
+		return (c.suspect && len(cs.all) > 1) || ((c.loose || c.isByWallClock) && isRested) || (!c.continues && shouldKnow)
 	case c.profile.Name == "" && c.report.Lineage.History == view.Lineage.History:
 		return true // it may be our own station, restarted
 	case cs.isBetter(now, c):
@@ -86,31 +86,41 @@ func (m *Machine) hearEcho(now model.Instant, from wire.SessionID, echo *wire.Ec
 	if c == nil || echo.To != m.envelope.Session() || asked > now {
 		return wire.Misdirected
 	}
-	isFirst := c.profile.Name == ""
-	c.profile, c.tries, c.suspect = echo.Station, 0, false
 	fresh := anchor{set: true, asked: asked, read: echo.Sent.Duration()}
+	if c.isByWallClock {
+		c.anchor, c.isByWallClock = anchor{}, false
+	}
 	m.checkClocks(now, c, echo.Stamp)
-	c.anchor = c.anchor.tighter(fresh)
+	c.anchor, c.tries, c.suspect = c.anchor.tighter(fresh), 0, false
 	if c.loose && c == m.contacts.current {
 		c.restUntil = now.Add(c.period() << min(c.rests, maxRestShift))
 		c.rests++
 	}
 	c.loose = false
+	if m.heedVerdict(now, c, echo, fresh, asked) {
+		m.backoff.observe(now.Sub(asked))
+	}
+	return nil
+}
 
-	view := m.View()
+// heedVerdict acts on what c says of the unit's snapshot, as of the fresh
+// anchor; c was alive at that instant. It reports whether c is the current station and that was still news.
+func (m *Machine) heedVerdict(now model.Instant, c *contact, echo *wire.Echo, fresh anchor, alive model.Instant) bool {
+	isFirst, view := c.profile.Name == "", m.View()
+	c.profile = echo.Station
 	if echo.Lineage != view.Lineage || echo.Version != view.Version {
-		return nil // the snapshot has moved since, so the verdict is not about it
+		return false // the snapshot has moved since, so the verdict is not about it
 	}
 	relation := echo.Relation
 	if relation == wire.Behind && fresh.completeAt(echo.Stamp) > m.advanced {
 		// It has all that existed when we got our snapshot, yet not that snapshot.
 		relation = wire.Unrelated
 	}
-	if c == m.contacts.current || m.mayFollow(now, c, echo, asked, isFirst) {
-		m.backoff.observe(now.Sub(asked))
-		m.follow(now, c, echo, relation)
+	if c != m.contacts.current && !m.mayFollow(now, c, echo, alive, isFirst) {
+		return false
 	}
-	return nil
+	m.follow(now, c, echo, relation)
+	return true
 }
 
 // checkClocks discards an anchor that a stamp contradicts, and the age that rests on it.

@@ -57,8 +57,13 @@ func (m *Machine) pin(now model.Instant, r *read, view *cache.View, askAt model.
 			m.fill(r, s, model.Fact{Entry: item.Entry, Through: view.Version}, true)
 			continue
 		}
+		if fact, isAbsent := m.wheel.absence(s.Key); isAbsent && fact.HoldsAt(view.Version) {
+			m.fill(r, s, fact, false)
+			m.store(now, fact, cache.Requested, now)
+			continue
+		}
 		r.missing++
-		m.fetcher.add(waiter{r, s}, view.Version, m.ghosts.askAt(s.Key, askAt))
+		m.fetcher.add(waiter{r, s}, view.Version, max(m.ghosts.askAt(s.Key, askAt), m.expectedBy(now, s.Key)))
 	}
 }
 

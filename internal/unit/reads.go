@@ -38,6 +38,8 @@ type read struct {
 	slots     []slot
 	pin       *cache.View   // nil while it waits for a snapshot
 	floor     model.Version // the station no longer keeps snapshots below this
+	// isChasing means that the carousel has left its pin behind before.
+	isChasing bool
 	missing   int
 	bytes     int
 	place     *list.Element
@@ -86,6 +88,8 @@ func (m *Machine) Submit(now model.Instant, keys []string, freshness Freshness) 
 		r.slots[i].Key = key
 	}
 	r.place, q.byID[r.id], q.keys = q.order.PushBack(r), r, q.keys+len(keys)
+	m.cache.Observe(keys...)
+	m.sample(now, keys)
 	m.progress(now, r, now)
 	return r.id, nil
 }

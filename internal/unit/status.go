@@ -15,6 +15,7 @@ type Stats struct {
 	Reports                         uint64 // applied
 	RequestedKeys, Retries, Aborted uint64
 	Invalidated, Evicted, Overheard uint64
+	FromCarousel                    uint64 // keys that reads waited for
 	Drops, Handoffs, Reconnections  uint64
 }
 
@@ -24,6 +25,8 @@ type Status struct {
 	// Station is the name of the one followed last, if any.
 	Station, Scheme string
 	Connected       bool
+	// IsListening means that the station does not answer, so that ages rest on the wall clocks.
+	IsListening bool
 	// Problem says why the unit is not connected.
 	Problem     string
 	Items       int
@@ -42,6 +45,7 @@ func (m *Machine) Status(now model.Instant) Status {
 		status.Station = cs.names[len(cs.names)-1]
 	}
 	if cs.current != nil {
+		status.IsListening = cs.current.isByWallClock
 		if scheme, known := m.scheme(cs.current.profile.Scheme); known {
 			status.Scheme = scheme.Name()
 		}
@@ -54,13 +58,14 @@ type NoticeKind string
 
 // The kinds of notice, worded for that line.
 const (
-	StationFollowed NoticeKind = "following a station"
-	StationLost     NoticeKind = "the station has fallen silent"
-	StationBack     NoticeKind = "the station is heard again"
-	StationRefused  NoticeKind = "ignoring a station that holds another database"
-	AwayTooLong     NoticeKind = "dropped the cache: the report does not reach back to its snapshot"
-	HistoryChanged  NoticeKind = "dropped the cache: the database was wiped, restored or rolled back"
-	ClocksDisagree  NoticeKind = "a clock has leapt or stood still; the age is unknown until the station answers"
+	StationFollowed    NoticeKind = "following a station"
+	StationLost        NoticeKind = "the station has fallen silent"
+	StationBack        NoticeKind = "the station is heard again"
+	StationUnreachable NoticeKind = "the station does not answer; following its carousel, with ages by the wall clock"
+	StationRefused     NoticeKind = "ignoring a station that holds another database"
+	AwayTooLong        NoticeKind = "dropped the cache: the report does not reach back to its snapshot"
+	HistoryChanged     NoticeKind = "dropped the cache: the database was wiped, restored or rolled back"
+	ClocksDisagree     NoticeKind = "a clock has leapt or stood still; the age is unknown until the station answers"
 )
 
 // Notice is an event, and the station that it concerns.

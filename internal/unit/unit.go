@@ -11,6 +11,7 @@ import (
 	"errors"
 	"math/rand/v2"
 	"slices"
+	"time"
 
 	"cellcache/internal/cache"
 	"cellcache/internal/ir"
@@ -27,7 +28,12 @@ type Config struct {
 	FollowAnyHistory bool
 	// Keeper, if not nil, keeps the cache across restarts.
 	Keeper Keeper
-	Random *rand.Rand
+	// Wall, if not nil, gives the time since 1970 at an instant. A unit whose
+	// probes go unanswered then follows a carousel's station all the same, taking
+	// the two wall clocks to be within ClockSkew.
+	Wall      func(model.Instant) time.Duration
+	ClockSkew time.Duration
+	Random    *rand.Rand
 	// Scheme, if not nil, reads the reports that have its code. It lets the
 	// simulator try schemes that the daemons do not offer.
 	Scheme ir.Scheme
@@ -56,6 +62,7 @@ type Machine struct {
 	gatherer gatherer
 	ghosts   ghosts
 	saving   saving
+	wheel    wheel
 	backoff  backoff
 
 	out   Output
@@ -107,6 +114,12 @@ func (m *Machine) dispatch(now model.Instant, from wire.SessionID, peer model.Ad
 		} else if !isCurrent && station != nil && station.suspect {
 			m.overhearStation(now, from, peer, message)
 		}
+	case *wire.Schedule:
+		if isCurrent && m.trusts(message.Lineage, message.Through) {
+			m.hearSchedule(now, message)
+		}
+	case *wire.Beacon:
+		m.hearBeacon(now, from, message)
 	case *wire.Abort:
 		if isCurrent && message.Lineage.History == m.View().Lineage.History {
 			m.abortReads(now, message.Oldest)
@@ -127,6 +140,7 @@ func (m *Machine) dispatch(now model.Instant, from wire.SessionID, peer model.Ad
 
 // Tick does what is due, and hands over all that has come about since the last one.
 func (m *Machine) Tick(now model.Instant) Output {
+	m.cache.Learn()
 	m.out.Wake = min(m.tickContacts(now), m.tickGatherer(now), m.tickFetcher(now), m.tickInterest(now), m.tickSaving(now))
 	out := m.out
 	m.out = Output{}

@@ -51,7 +51,7 @@ func (a applier) newest(key string) (model.Entry, error) {
 		record = a.stored.Get(name)
 	}
 	if record == nil {
-		return model.Entry{Key: key, ID: absentID(key)}, nil
+		return model.Entry{Key: key, ID: model.AbsentID(key)}, nil
 	}
 	return decodeItem(key, record)
 }

@@ -50,7 +50,7 @@ func TestFault6RestoreKeepsTheItemsInANewHistory(t *testing.T) {
 	apply(t, restored, Txn{Put: puts{"new": "x"}})
 	ids := map[model.ItemID]bool{}
 	for _, e := range items(t, restored, "") {
-		if ids[e.ID] || e.ID < absentIDs {
+		if ids[e.ID] || e.ID < model.AbsentIDs {
 			t.Fatalf("id %d is taken", e.ID)
 		}
 		ids[e.ID] = true

@@ -69,12 +69,6 @@ func (h *Head) beginEpoch(id model.EpochID, first model.Version) {
 	h.Lineage.Epoch = id
 }
 
-// absentIDs is how many ids are shared among all absent keys. Creating a key
-// reports one of them, so a bulk load costs a report a few hundred bytes.
-const absentIDs = 256
-
-func absentID(key string) model.ItemID { return model.ItemID(xxhash.Sum64String(key) % absentIDs) }
-
 // hashedIDBits makes a needless drop about as rare as one in a million changes
 // for each million cached items.
 const hashedIDBits = 40
@@ -83,7 +77,7 @@ const hashedIDBits = 40
 // gives the same ids only to stations that share the whole log.
 func (h *Head) newID(key string) model.ItemID {
 	if h.nextID == 0 {
-		return absentIDs + model.ItemID(xxhash.Sum64String(key)>>(64-hashedIDBits))
+		return model.AbsentIDs + model.ItemID(xxhash.Sum64String(key)>>(64-hashedIDBits))
 	}
 	h.nextID++
 	return h.nextID - 1
@@ -91,3 +85,11 @@ func (h *Head) newID(key string) model.ItemID {
 
 // IDLimit is above every item's id, or 0 where items are named by hash.
 func (h Head) IDLimit() model.ItemID { return h.nextID }
+
+// PreviousEpoch returns the epoch before the newest, or the zero one.
+func (h Head) PreviousEpoch() Epoch {
+	if len(h.epochs) < 2 {
+		return Epoch{}
+	}
+	return h.epochs[len(h.epochs)-2]
+}

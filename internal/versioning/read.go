@@ -57,7 +57,7 @@ func readAt(r kv.Reader, key string, at, oldest model.Version) (fact model.Fact,
 		fact.Through = fact.Version - 1 // it was created after at
 	}
 	// The key has been absent since its last deletion, or for as long as is known.
-	fact.Entry = model.Entry{Key: key, ID: absentID(key), Version: oldest}
+	fact.Entry = model.Entry{Key: key, ID: model.AbsentID(key), Version: oldest}
 	r.Scan(pastPrefix(key), nil, func(name, _ []byte) bool {
 		until := trailingVersion(name)
 		if until <= at {
@@ -99,6 +99,19 @@ func (s *Store) Items(prefix string, begin func(Head) error, visit func(model.En
 		}
 		return scanItems(r, prefix, "", visit)
 	})
+}
+
+// Keys returns the first keys with the prefix, and the snapshot that they are of.
+func (s *Store) Keys(prefix string, limit int) (keys []string, version model.Version, err error) {
+	err = s.viewHead(func(r kv.Reader, head Head) error {
+		version = head.Version
+		r.Scan(itemKey(prefix), nil, func(name, _ []byte) bool {
+			keys = append(keys, string(name[1:]))
+			return len(keys) < limit
+		})
+		return nil
+	})
+	return keys, version, err
 }
 
 func scanItems(r kv.Reader, prefix, from string, visit func(model.Entry) error) (err error) {

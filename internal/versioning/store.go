@@ -58,7 +58,7 @@ func OpenStore(db kv.DB, fresh model.HistoryID) (*Store, error) {
 }
 
 func newHead(history model.HistoryID) Head {
-	head := Head{nextID: absentIDs}
+	head := Head{nextID: model.AbsentIDs}
 	head.Lineage.History = history
 	head.Position.Known = true
 	return head

@@ -17,6 +17,8 @@ type Item struct {
 	Poll bool
 	// Uncached allows the item to answer the reads that wait for it, and no more.
 	Uncached bool
+	// Cyclic marks the carousel's turn of the key.
+	Cyclic bool
 }
 
 // serverList says who holds the partly replicated item with that index.
@@ -50,7 +52,7 @@ func (d *Data) fields(c *coder) {
 		number(c, &i.ID)
 		below(c, d.Ctnc, &i.Through)
 		below(c, i.Through, &i.Version)
-		flags(c, &i.Exists, &i.Poll, &i.Uncached)
+		flags(c, &i.Exists, &i.Poll, &i.Uncached, &i.Cyclic)
 		c.value(&i.Value)
 	})
 	var lists []serverList

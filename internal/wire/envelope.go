@@ -67,11 +67,14 @@ func NewEnvelope(session SessionID, key *Key, limit int) (*Envelope, error) {
 func (e *Envelope) Session() SessionID { return e.session }
 
 // Room is the size of the largest encoded message that fits a datagram.
-func (e *Envelope) Room() int {
+func (e *Envelope) Room() int { return e.limit - e.Overhead() }
+
+// Overhead is the most that wrapping adds.
+func (e *Envelope) Overhead() int {
 	if e.key == nil {
-		return e.limit - headerBytes - crc32.Size
+		return headerBytes + crc32.Size
 	}
-	return e.limit - headerBytes - sealOverhead
+	return headerBytes + sealOverhead
 }
 
 // Wrap returns the datagram for an encoded message.

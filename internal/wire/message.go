@@ -25,11 +25,14 @@ const (
 	KindAbort
 	KindFragment
 	KindResend
+	KindSchedule
+	KindBeacon
+	KindSample
 	// KindLimit is above every kind.
 	KindLimit
 )
 
-var kindNames = [KindLimit]string{"", "report", "data", "request", "interest", "probe", "echo", "abort", "fragment", "resend"}
+var kindNames = [KindLimit]string{"", "report", "data", "request", "interest", "probe", "echo", "abort", "fragment", "resend", "schedule", "beacon", "sample"}
 
 func (k Kind) String() string {
 	if k >= KindLimit {
@@ -65,6 +68,12 @@ func newMessage(kind Kind) Message {
 		return new(Fragment)
 	case KindResend:
 		return new(Resend)
+	case KindSchedule:
+		return new(Schedule)
+	case KindBeacon:
+		return new(Beacon)
+	case KindSample:
+		return new(Sample)
 	default:
 		return nil
 	}

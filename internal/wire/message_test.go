@@ -52,6 +52,15 @@ var samples = []struct {
 	{&Abort{Lineage: lineage, Oldest: 6}, "94 07 cea1a2a3a4 05 06"},
 	{&Fragment{Of: KindData, Transfer: 3, Index: 4, Count: 5, Subject: 6, Chunk: []byte{7}}, "97 08 02 03 04 05 06 c40107"},
 	{&Resend{To: 1, Transfer: 2, First: 3, Missing: []byte{5}}, "95 09 01 02 03 c40105"},
+	{
+		&Schedule{Lineage: lineage, Edition: 1, Prefix: "p", IsWhole: true, Through: 9, Since: 7, Snapshot: 8, Duration: 100, Total: 3, First: 2, Keys: []KeyHash{0x01020304}},
+		"9d 0a cea1a2a3a4 05 01 c40170 01 09 02 08 64 03 02 c40401020304",
+	},
+	{
+		&Beacon{Lineage: lineage, Sent: 1, Wall: 2, Previous: 3, PreviousLast: 4, Station: Profile{Name: "s", Scheme: 1, Period: 10}},
+		"9b 0b cea1a2a3a4 05 01 02 03 04 a173 01 0a 00",
+	},
+	{&Sample{Interest{To: 1, Keys: []KeyHash{2, 3}}}, "93 0c 01 92 02 03"},
 }
 
 func expectDecoded(t *testing.T, encoded []byte, want Message) {

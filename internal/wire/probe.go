@@ -81,9 +81,14 @@ func (e *Echo) fields(c *coder) {
 		number(c, &e.Head.Position.Next)
 	})
 	e.Stamp.fields(c)
-	c.text(&e.Station.Name, model.CheckName)
-	number(c, &e.Station.Scheme)
-	number(c, &e.Station.Period)
-	number(c, &e.Station.Rate)
-	c.require(e.Relation <= Behind && e.Station.Period > 0 && e.Station.Period.Duration() <= MaxPeriod)
+	e.Station.fields(c)
+	c.require(e.Relation <= Behind)
+}
+
+func (p *Profile) fields(c *coder) {
+	c.text(&p.Name, model.CheckName)
+	number(c, &p.Scheme)
+	number(c, &p.Period)
+	number(c, &p.Rate)
+	c.require(p.Period > 0 && p.Period.Duration() <= MaxPeriod)
 }

@@ -66,6 +66,15 @@ func ByName(name string, n int, theta float64) (Popularity, error) {
 // Len is the number of items.
 func (p Popularity) Len() int { return len(p.cumulative) }
 
+// Share is the chance that item is drawn.
+func (p Popularity) Share(item int) float64 {
+	weight := p.cumulative[item]
+	if item > 0 {
+		weight -= p.cumulative[item-1]
+	}
+	return weight / p.cumulative[len(p.cumulative)-1]
+}
+
 // Draw returns an item.
 func (p Popularity) Draw(random *rand.Rand) int {
 	at := random.Float64() * p.cumulative[len(p.cumulative)-1]
