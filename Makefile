@@ -13,8 +13,12 @@ demo:
 test:
 	go test ./...
 
+# Left out are packages that run on one goroutine, and tests of whole processes, whose
+# code the rest covers; under the detector they take long. RACE_SKIP=none runs them too.
+RACE_SKIP ?= /(sim|experiments|ir|table|importer|e2e|chaos)$$
+
 race:
-	go test -race -short ./...
+	go test -race -short $$(go list ./... | grep -Ev '$(RACE_SKIP)')
 
 $(LINT): tools/go.mod
 	cd tools && go build -o ../$(LINT) github.com/golangci/golangci-lint/v2/cmd/golangci-lint

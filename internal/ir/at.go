@@ -9,7 +9,7 @@ import (
 	"cellcache/internal/wire"
 )
 
-// AT, amnesic terminals, reports only the ids that changed in the last period.
+// AT (amnesic terminals) reports only the ids that changed in the last period.
 // A unit that missed a report with a change in it must drop its cache.
 type AT struct{}
 

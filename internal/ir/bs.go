@@ -13,7 +13,7 @@ import (
 // maxBSItems keeps a report within the largest message.
 const maxBSItems = 1 << 24
 
-// BS, bit sequences, reports a bit for every item, set for the half that changed
+// BS (bit sequences) reports a bit for every item, set for the half that changed
 // most recently; then a bit for each of those, set for their more recent half;
 // and so on. Each sequence has a version after which only its items changed.
 // A unit drops those of the shortest sequence that reaches back to its cache:

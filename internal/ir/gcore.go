@@ -9,7 +9,7 @@ import (
 	"cellcache/internal/wire"
 )
 
-// GCORE, grouping with cold update-set retention, reports as TS does. A unit
+// GCORE (grouping with cold update-set retention) reports as TS does. A unit
 // that was away for longer than the window asks which groups of items are still
 // valid, not counting the items that the report names, and keeps those groups.
 //

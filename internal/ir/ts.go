@@ -8,7 +8,7 @@ import (
 	"cellcache/internal/wire"
 )
 
-// TS, broadcasting timestamps, reports each item that changed in the window
+// TS (broadcasting timestamps) reports each item that changed in the window
 // with the version of its last update.
 type TS struct{}
 
