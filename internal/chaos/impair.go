@@ -198,22 +198,40 @@ func (im *impairment) hold(ctx context.Context, d time.Duration) error {
 	if len(im.taps) == 0 {
 		return nil
 	}
-	// A queue shows only while packets are in it, so it is watched until some are seen.
-	queues := im.fault.Kind == Delay || im.fault.Kind == RateLimit
-	for end := time.Now().Add(d); time.Now().Before(end); {
-		if err := pause(ctx, min(pollEvery, time.Until(end))); err != nil {
-			return err
-		}
-		counts := im.counts()
-		if err := im.read(func(t *tap) bool { return queues && counts[t.direction].Affected == 0 }); err != nil {
-			return err
-		}
+	end := time.Now().Add(d)
+	if err := im.watchQueues(ctx, end); err != nil {
+		return err
+	}
+	if err := pause(ctx, time.Until(end)); err != nil {
+		return err
 	}
 	err := im.read(func(*tap) bool { return true })
 	for direction, counts := range im.counts() {
 		im.outcome.Counts[direction] = im.outcome.Counts[direction].plus(counts)
 	}
 	return err
+}
+
+// watchQueues looks until it has seen packets waiting in each direction, since
+// no counter keeps that. A machine too slow to look often gets time past the end.
+func (im *impairment) watchQueues(ctx context.Context, end time.Time) error {
+	const fewestLooks = 15
+	if im.fault.Kind != Delay && im.fault.Kind != RateLimit {
+		return nil
+	}
+	for looks := 0; looks < fewestLooks || time.Now().Before(end); looks++ {
+		unseen := im.counts()
+		if maps.DeleteFunc(unseen, func(_ Direction, c Counts) bool { return c.Affected > 0 }); len(unseen) == 0 {
+			break
+		}
+		if err := pause(ctx, pollEvery); err != nil {
+			return err
+		}
+		if err := im.read(func(t *tap) bool { _, is := unseen[t.direction]; return is }); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (im *impairment) read(wanted func(*tap) bool) error {

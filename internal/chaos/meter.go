@@ -22,6 +22,7 @@ type meter func(*shell) (Counts, error)
 
 var (
 	tcCounters  = regexp.MustCompile(`Sent \d+ bytes (\d+) pkt \(dropped (\d+), overlimits \d+ requeues (\d+)\)\s+backlog \S+ (\d+)p`)
+	tcOutAndIn  = regexp.MustCompile(`(?s)bytes (\d+) pkt.*bytes (\d+) pkt`)
 	nftCounters = regexp.MustCompile(`(?s)counter packets (\d+).*counter packets (\d+)`)
 )
 
@@ -43,6 +44,9 @@ func readCounters(s *shell, pattern *regexp.Regexp, command []string) (numbers [
 }
 
 func qdiscMeter(kind Kind, dev string, at spot) meter {
+	if kind == Duplicate {
+		return copyMeter(dev, at)
+	}
 	return func(s *shell) (Counts, error) {
 		n, err := readCounters(s, tcCounters, words("tc -s qdisc show dev %s root", dev))
 		if err != nil {
@@ -57,13 +61,21 @@ func qdiscMeter(kind Kind, dev string, at spot) meter {
 			counts.Affected += waiting
 		case Reorder:
 			counts.Affected = requeued // netem's count of those that it put at the head
-		case Duplicate:
-			// What went in is read last, so that new packets cannot pass for copies.
-			if n, err = readCounters(s, tcCounters, words("show_filter %s %s", at.dev, at.hook)); err == nil {
-				counts = Counts{n[0], sent - min(sent, n[0])}
-			}
 		}
-		return counts, err
+		return counts, nil
+	}
+}
+
+// copyMeter compares what left a qdisc with what went in. The latter is read
+// last, so that new packets cannot pass for copies.
+func copyMeter(dev string, at spot) meter {
+	return func(s *shell) (Counts, error) {
+		n, err := readCounters(s, tcOutAndIn, words("out_and_in %s %s %s", dev, at.dev, at.hook))
+		if err != nil {
+			return Counts{}, err
+		}
+		out, in := n[0], n[1]
+		return Counts{in, out - min(out, in)}, nil
 	}
 }
 

@@ -53,9 +53,10 @@ add_filter() {
 	return 1
 }
 
-show_filter() {
-	priority "$2"
-	tc -s filter show dev "$1" "$2" pref "$pref"
+# out_and_in QDISC_DEVICE DEVICE HOOK shows a qdisc and then its filter, at nearly one instant.
+out_and_in() {
+	priority "$3"
+	printf '%s\n' "qdisc show dev $1 root" "filter show dev $2 $3 pref $pref" | tc -s -batch -
 }
 
 remove_filter() {

@@ -98,7 +98,8 @@ for program in "$work"/programs/*; do add_program "$program"; done
 (cd "$root" && find . | "$busybox" cpio -o -H newc 2>/dev/null) >"$work/initramfs"
 
 echo "booting $kernel, $SECONDS s in"
+# With norandmaps, QEMU need not translate a program anew each time that it starts.
 timeout --foreground 15m "${qemu[@]}" -nic none -nodefaults -display none -serial stdio -no-reboot -m 1G -smp 2 \
 	-kernel "$cache/$kernel"/boot/vmlinuz-* -initrd "$work/initramfs" \
-	-append 'console=ttyS0 quiet panic=-1 mitigations=off' </dev/null | tee "$work/console"
+	-append 'console=ttyS0 quiet panic=-1 mitigations=off norandmaps' </dev/null | tee "$work/console"
 grep -q '^--- PASS: TestNetem ' "$work/console" && grep -q '^the test exited with 0' "$work/console"
