@@ -53,17 +53,18 @@ linters:
     depguard:
       rules:
         foundations:
-          files: ["**/internal/{carousel,ir,cache,wire,model,pack}/*.go", "!$test"]
+          files: ["**/internal/{carousel,downlink,ir,cache,wire,model,pack}/*.go", "!$test"]
           list-mode: lax
           allow: [cellcache/internal/model, cellcache/internal/pack, cellcache/internal/wire]
           deny:
             - { pkg: cellcache, desc: this layer imports nothing above it }
         machines:
-          files: ["**/internal/{station,unit}/*.go", "!$test"]
+          files: ["**/internal/{station,unit,validation}/*.go", "!$test"]
           list-mode: lax
           allow:
             - cellcache/internal/cache
             - cellcache/internal/carousel
+            - cellcache/internal/downlink
             - cellcache/internal/ir
             - cellcache/internal/model
             - cellcache/internal/versioning$
@@ -71,7 +72,7 @@ linters:
           deny:
             - { pkg: cellcache, desc: a machine imports no driver }
         no-io:
-          files: ["**/internal/{station,unit,versioning/peer,carousel,ir,cache,wire,model,pack}/*.go", "!$test"]
+          files: ["**/internal/{station,unit,validation,versioning/peer,carousel,downlink,ir,cache,wire,model,pack}/*.go", "!$test"]
           list-mode: lax
           allow: [net/netip]
           deny:
@@ -101,7 +102,7 @@ linters:
   exclusions:
     rules:
       - linters: [forbidigo]
-        path-except: ^internal/(station|unit|versioning/peer|carousel|experiments|ir|cache|wire|model|pack|sim|check)/
+        path-except: ^internal/(station|unit|validation|versioning/peer|carousel|downlink|experiments|ir|cache|wire|model|pack|sim|check)/
       - linters: [forbidigo]
         path: bench_test\.go$
 

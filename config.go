@@ -16,6 +16,12 @@ type Config struct {
 	// Interfaces go with Groups pair by pair, or one of either with all of the
 	// other. Each is a name, or a subnet such as 10.0.1.0/24. The default is loopback.
 	Interfaces []string
+	// Stations are the uplinks, as HOST:PORT, of stations to reach by unicast where
+	// there is no multicast. With these there is no default group.
+	Stations []string
+	// Keepalive is how often the unit tells such a station, or a validation
+	// server, that it is still there. The default of 15 s keeps most NATs open.
+	Keepalive time.Duration
 
 	// KeyFile holds the deployment's key, with which every datagram is encrypted
 	// and authenticated. Off loopback it is required, unless Insecure is set.

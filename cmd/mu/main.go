@@ -25,12 +25,15 @@ const description = `A cellcache unit: keeps one consistent snapshot of a statio
 Examples:
   mu                                          follow a station on this machine
   mu --iface wlan0 --key-file cell.key        follow one on a real network
+  mu --station vs.example:7703 --key-file k   follow one where there is no multicast
   mu --data /var/lib/mu --cache-bytes 256MiB  keep a larger cache across restarts
   curl 'localhost:7702/v1/items/prices/tea?max_age=2s'`
 
 type flags struct {
 	Group            []string      `placeholder:"ADDR:PORT" help:"A cell's multicast group or broadcast address; repeatable (default: ${group})."`
 	Iface            []string      `placeholder:"NAME" help:"A cell's interface, by name or by subnet, as in 10.0.1.0/24; repeatable (default: loopback)."`
+	Station          []string      `placeholder:"HOST:PORT" help:"A station's --uplink, to reach by unicast instead of by a group; repeatable."`
+	Keepalive        time.Duration `default:"15s" placeholder:"D" help:"Time between renewals of the lease with such a station, or with a validation server (default: ${default})."`
 	Data             string        `placeholder:"DIR" help:"Keep the cache here across restarts."`
 	CacheItems       int           `default:"100000" placeholder:"N" help:"Most items to cache (default: ${default})."`
 	CacheBytes       cli.Size      `default:"64MiB" placeholder:"SIZE" help:"Most bytes to cache (default: ${default})."`
@@ -52,7 +55,7 @@ func (f *flags) open(env daemon.Environment) (http.Handler, io.Closer, error) {
 		return nil, nil, errors.New("--cache-items and --cache-bytes must be at least 1")
 	}
 	unit, err := cellcache.Open(cellcache.Config{
-		Groups: f.Group, Interfaces: f.Iface, KeyFile: f.KeyFile, Insecure: f.Insecure,
+		Groups: f.Group, Interfaces: f.Iface, Stations: f.Station, Keepalive: f.Keepalive, KeyFile: f.KeyFile, Insecure: f.Insecure,
 		CacheItems: f.CacheItems, CacheBytes: int64(f.CacheBytes), Policy: f.Policy, DataDir: f.Data,
 		FollowAnyHistory: f.FollowAnyHistory, DatagramBytes: f.DatagramBytes, ReceiveBuffer: int(f.ReceiveBuffer),
 		ClockSkew: cmp.Or(f.ClockSkew, time.Nanosecond), RequireUplink: f.RequireUplink,

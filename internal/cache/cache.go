@@ -142,6 +142,13 @@ func (c *Cache) Invalidate(stale []model.ItemID) {
 	}
 }
 
+// InvalidateKey removes the key's item, if there is one.
+func (c *Cache) InvalidateKey(key string) {
+	if item := c.Get(key); item != nil {
+		c.remove(item, Invalidated)
+	}
+}
+
 // Uncovered returns the ids of the partly replicated items that station does not report on.
 func (c *Cache) Uncovered(station model.StationNumber) (ids []model.ItemID) {
 	for item := range c.partial {

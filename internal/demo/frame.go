@@ -8,9 +8,9 @@ import (
 
 	"github.com/dustin/go-humanize"
 
+	"cellcache/internal/downlink"
 	"cellcache/internal/httpd"
 	"cellcache/internal/model"
-	"cellcache/internal/station"
 )
 
 // Frame is the state of the demo at one moment.
@@ -64,8 +64,8 @@ func (d *Demo) Frame() Frame {
 		status, stats := c.station.Status(), c.station.Stats()
 		f.Stations = append(f.Stations, StationRow{
 			ID: status.ID, Group: status.Cell.Group, Scheme: status.Scheme, Snapshot: status.Snapshot, AgeMs: status.AgeMs, Reports: stats.Reports,
-			ReportBytes: stats.SentBytes[station.TrafficReport],
-			DataBytes:   stats.SentBytes[station.TrafficData] + stats.SentBytes[station.TrafficPiggyback],
+			ReportBytes: stats.SentBytes[downlink.Report],
+			DataBytes:   stats.SentBytes[downlink.Data] + stats.SentBytes[downlink.Piggyback],
 		})
 	}
 	for _, u := range d.units {

@@ -32,7 +32,8 @@ const DefaultClockSkew = 50 * time.Millisecond
 
 // Config is described by the root package's Config.
 type Config struct {
-	Groups, Ifaces []string
+	Groups, Ifaces, Stations []string
+	Keepalive                time.Duration
 	link.Security
 	DataDir          string
 	Limits           cache.Limits
@@ -46,6 +47,23 @@ type Config struct {
 	// InRange, if not nil, says whether a link carries a datagram just now. It
 	// lets the demo take a unit out of range without touching the host's network.
 	InRange func(model.LinkID) bool
+}
+
+// cells has no default group if there is a station to call.
+func (c Config) cells() (cells []transport.Cell, err error) {
+	if len(c.Stations) == 0 || len(c.Groups)+len(c.Ifaces) > 0 {
+		if cells, err = link.Cells(c.Groups, c.Ifaces); err != nil {
+			return nil, err
+		}
+	}
+	for _, address := range c.Stations {
+		cell, err := transport.StationAt(address)
+		if err != nil {
+			return nil, err
+		}
+		cells = append(cells, cell)
+	}
+	return cells, nil
 }
 
 // Device is a running unit. It is safe for concurrent use.
@@ -88,11 +106,11 @@ func Open(config Config) (*Device, error) {
 
 // open touches the disk last, so that a wrong call leaves nothing behind.
 func (d *Device) open(config Config) error {
-	cells, err := link.Cells(config.Groups, config.Ifaces)
+	cells, err := config.cells()
 	if err != nil {
 		return err
 	}
-	key, err := config.Key(cells)
+	key, err := config.Key(link.AreOnLoopback(cells))
 	if err != nil {
 		return err
 	}
@@ -103,7 +121,13 @@ func (d *Device) open(config Config) error {
 	settings := unit.Config{
 		Limits:           cache.Limits{Items: cmp.Or(config.Limits.Items, DefaultCacheItems), Bytes: cmp.Or(config.Limits.Bytes, DefaultCacheBytes)},
 		FollowAnyHistory: config.FollowAnyHistory,
+		Keepalive:        config.Keepalive,
 		Random:           rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())),
+	}
+	for i, cell := range cells {
+		if cell.Station() != "" {
+			settings.Call = append(settings.Call, model.Address{Link: model.LinkID(i)})
+		}
 	}
 	if config.ClockSkew < 0 {
 		return errors.New("the clock skew cannot be negative")

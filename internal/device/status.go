@@ -70,6 +70,7 @@ func (s *Status) measureCache(m metric.Emitter) {
 	m.Gauge("cached_bytes", "Size of the cache, as counted against its limit.", float64(s.Bytes))
 	m.Flag("cache_saved", "Whether the cache is being kept on disk.", s.Saving)
 	m.Counter("cache_drops_total", "Times that the whole cache was dropped.", s.Drops)
+	m.Counter("cache_checks_total", "Times that the whole cache was checked with a station, item by item.", s.Checks)
 	m.Counter("invalidated_items_total", "Items dropped because a report named them.", s.Invalidated)
 	m.Counter("evicted_items_total", "Items dropped to make room.", s.Evicted)
 	m.Counter("overheard_items_total", "Items renewed without asking, from a piggyback or another unit's reply.", s.Overheard)
@@ -85,7 +86,7 @@ func (s *Status) measureAir(m metric.Emitter) {
 	m.Counter("handoffs_total", "Times that the unit moved to another station.", s.Handoffs)
 	m.Counter("requested_keys_total", "Keys asked of a station, retries included.", s.RequestedKeys)
 	m.Counter("retried_keys_total", "Keys asked for again because no reply came.", s.Retries)
-	for _, kind := range []wire.Kind{wire.KindRequest, wire.KindInterest, wire.KindProbe, wire.KindResend, wire.KindSample} {
+	for _, kind := range []wire.Kind{wire.KindRequest, wire.KindInterest, wire.KindProbe, wire.KindResend, wire.KindSample, wire.KindOnline, wire.KindUncached, wire.KindCheck} {
 		m.Counter("sent_bytes_total", "UDP payload sent, by message.", s.SentBytes[kind], "kind", kind.String())
 	}
 	link.Measure(m, s.Sockets, s.Received, s.ReceivedBytes, s.Rejected)

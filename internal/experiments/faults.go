@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"slices"
 
-	"cellcache/internal/ir"
 	"cellcache/internal/lab"
 	"cellcache/internal/sim"
 )
@@ -13,10 +12,14 @@ import (
 const bySeed = "any"
 
 func faults() lab.Experiment {
+	var names []string
+	for _, scheme := range sim.Schemes() {
+		names = append(names, scheme.Name())
+	}
 	return lab.Experiment{
 		Name: "faults", About: "Random storms of faults: no read may be wrong, and all must recover", Seeds: 100,
 		Params: []lab.Param{
-			lab.Choice("scheme", "Scheme", append(ir.Names(), bySeed), ir.Names()...).Shown(),
+			lab.Choice("scheme", "Scheme", append(slices.Clone(names), bySeed), names...).Shown(),
 			lab.Choice("log", "Log", []string{string(sim.Embedded), string(sim.Peers), string(sim.Partial), bySeed}, bySeed),
 		},
 		Measures: []lab.Measure{
@@ -34,10 +37,9 @@ func faults() lab.Experiment {
 
 func trialOf(p lab.Point, seed uint64) (sim.Trial, error) {
 	var trials []sim.Trial
-	for _, name := range ir.Names() {
-		scheme, _ := ir.ByName(name)
+	for _, scheme := range sim.Schemes() {
 		for _, log := range sim.LogsFor(scheme) {
-			if slices.Contains([]string{bySeed, name}, p.Text("scheme")) && slices.Contains([]string{bySeed, string(log)}, p.Text("log")) {
+			if slices.Contains([]string{bySeed, scheme.Name()}, p.Text("scheme")) && slices.Contains([]string{bySeed, string(log)}, p.Text("log")) {
 				trials = append(trials, sim.Trial{Seed: seed, Scheme: scheme, Log: log})
 			}
 		}

@@ -48,7 +48,7 @@ func Reach(scheme Scheme, window time.Duration) time.Duration {
 // NeedsCountedIDs reports whether the scheme is of no use where items are named by hash.
 func NeedsCountedIDs(scheme Scheme) bool { return scheme == BS{} }
 
-// Names lists the schemes.
+// Names lists the schemes in which a station can report to a whole cell.
 func Names() []string {
 	names := make([]string, len(schemes))
 	for i, scheme := range schemes {
@@ -69,6 +69,9 @@ func ByName(name string) (Scheme, error) {
 
 // ByCode finds a scheme by its number on the wire.
 func ByCode(code wire.SchemeCode) (Scheme, bool) {
+	if code == (VS{}).Code() {
+		return VS{}, true
+	}
 	for _, scheme := range schemes {
 		if scheme.Code() == code {
 			return scheme, true

@@ -16,6 +16,9 @@ import (
 	"cellcache/internal/wire"
 )
 
+// NoGroup is the group of a station that serves by unicast alone.
+const NoGroup = "none"
+
 // Cells pairs groups with interfaces. One of either goes with all of the other;
 // none means the default.
 func Cells(groups, ifaces []string) ([]transport.Cell, error) {
@@ -49,12 +52,17 @@ type Security struct {
 	Insecure bool
 }
 
+// AreOnLoopback reports whether nothing can leave the machine by any of the cells.
+func AreOnLoopback(cells []transport.Cell) bool {
+	return !slices.ContainsFunc(cells, func(c transport.Cell) bool { return !c.IsLoopback() })
+}
+
 // Key loads the key. It returns nil if there is none and none is needed.
-func (s Security) Key(cells []transport.Cell) (*wire.Key, error) {
+func (s Security) Key(isOnLoopback bool) (*wire.Key, error) {
 	if s.KeyFile != "" {
 		return keyfile.Load(s.KeyFile)
 	}
-	if s.Insecure || !slices.ContainsFunc(cells, func(c transport.Cell) bool { return !c.IsLoopback() }) {
+	if s.Insecure || isOnLoopback {
 		return nil, nil
 	}
 	return nil, errors.New("off loopback a key is required: make one with 'cellcache keygen FILE' and pass --key-file, or pass --insecure")
@@ -81,7 +89,10 @@ type Status struct {
 func Statuses(stats transport.Stats) []Status {
 	statuses := make([]Status, len(stats.Links))
 	for i, l := range stats.Links {
-		statuses[i] = Status{Group: l.Group.String(), Iface: l.Iface, Up: l.Up, Problem: l.Problem}
+		statuses[i] = Status{Group: NoGroup, Iface: l.Iface, Up: l.Up, Problem: l.Problem}
+		if l.Group.IsValid() {
+			statuses[i].Group = l.Group.String()
+		}
 	}
 	return statuses
 }

@@ -266,16 +266,21 @@ func (s *Station) runErrands(out station.Output) {
 }
 
 func (s *Station) forward(f station.Forward) {
+	if value, held := s.valueFromHolder(f.Entry, f.At); held {
+		s.machine.Supply(s.now(), f, value)
+		s.tick(nil)
+	}
+}
+
+func (s *Station) valueFromHolder(e model.Entry, at model.Version) (value string, held bool) {
 	for _, other := range s.others() {
-		if !s.canReach(other) || !f.Holders.Has(other.log.Number()) {
-			continue
-		}
-		if value, held := other.store.Value(f.Key, f.Version, f.At); held {
-			s.machine.Supply(s.now(), f, value)
-			s.tick(nil)
-			return
+		if s.canReach(other) && e.Holders.Has(other.log.Number()) {
+			if value, held = other.store.Value(e.Key, e.Version, at); held {
+				break
+			}
 		}
 	}
+	return value, held
 }
 
 // Holds reports whether the station has the newest value of key.

@@ -2,11 +2,15 @@ package sim
 
 import (
 	"encoding/binary"
+	"fmt"
 	"net/netip"
 	"time"
 
 	"cellcache/internal/model"
 )
+
+// maxSpins is far more ticks than any burst of sending takes.
+const maxSpins = 100_000
 
 // maxPiledUp is how many datagrams a sleeping host's socket buffer holds.
 const maxPiledUp = 256
@@ -24,6 +28,7 @@ type host struct {
 	started time.Duration
 	wake    time.Duration // of the timer that is pending, or -1
 	timer   uint64
+	spins   int // timers in a row that were already due
 	asleep  bool
 	piledUp []model.Datagram
 	// step gives the machine a datagram, if any, and ticks it.
@@ -65,6 +70,12 @@ func (h *host) setTimer(at model.Instant) {
 	// The extra nanosecond keeps rounding from waking the host early for ever.
 	wait := time.Duration(float64(max(0, at.Sub(h.now())))/(1+h.Drift)) + 1
 	if h.wake >= 0 && h.wake <= h.world.now+wait {
+		return
+	}
+	if h.spins++; wait > time.Microsecond {
+		h.spins = 0
+	} else if h.spins > maxSpins {
+		h.world.fail(fmt.Errorf("%v keeps asking to be woken at once", h.address.AddrPort))
 		return
 	}
 	h.timer++

@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"cellcache/internal/cache"
+	"cellcache/internal/downlink"
 	"cellcache/internal/ir"
 	"cellcache/internal/model"
-	"cellcache/internal/station"
 	"cellcache/internal/unit"
 	"cellcache/internal/wire"
 )
@@ -160,7 +160,7 @@ func TestFault15LargeValueUnderLoss(t *testing.T) {
 	}
 	s.require(s.read(u, nextReport, "big").Items[0].Value == value, "the value differs")
 	sent := s.station.Stats().SentBytes
-	total := sent[station.TrafficData] + sent[station.TrafficRepair]
+	total := sent[downlink.Data] + sent[downlink.Repair]
 	s.require(total < model.MaxValueBytes*17/10, "%d bytes sent; only what was lost should be repeated", total)
 	s.require(bystander.Status().SentBytes[wire.KindResend] == 0, "a unit asked for fragments that it has no use for")
 }

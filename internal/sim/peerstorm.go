@@ -18,7 +18,7 @@ func (t *trial) startPeerStorm() {
 
 // handOff now and then leaves a unit in range of two stations.
 func (t *trial) handOff() {
-	u, first, second := t.anyUnit(), t.anyStation(), t.anyStation()
+	u, first, second := t.anyUnit(), t.anyServer(), t.anyServer()
 	if first != second && t.Chance(0.5) {
 		u.MoveTo(first, second)
 	} else {

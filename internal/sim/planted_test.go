@@ -34,15 +34,15 @@ var bugs = []bug{
 	},
 	{
 		name: "a gap in the reports is tolerated", file: "unit/report.go", broken: check.OneSnapshot,
-		right: "if report.From <= at.Version {", wrong: "if !report.Brief {",
+		right: "if report.From <= at.Version ||", wrong: "if !report.Brief ||",
 	},
 	{
 		name: "creating a key invalidates nothing", file: "versioning/apply.go", broken: check.OneSnapshot,
 		right: "commit.IDs = append(commit.IDs, old.ID)", wrong: "if old.Exists { commit.IDs = append(commit.IDs, old.ID) }",
 	},
 	{
-		name: "a rolled-back database passes for the same", file: "station/echo.go", broken: check.OneSnapshot,
-		right: "known && lineage == question.Lineage:", wrong: "known && lineage.History == question.Lineage.History:",
+		name: "a rolled-back database passes for the same", file: "model/epochs.go", broken: check.OneSnapshot,
+		right: "known && own == lineage", wrong: "known && own.History == lineage.History",
 	},
 	{
 		name: "a report is as fresh as its arrival", file: "unit/report.go", broken: check.Fresh,

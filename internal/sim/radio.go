@@ -53,16 +53,32 @@ func (w *World) carry(l *Link, uplink bool, payload []byte, deliver func()) {
 	}
 }
 
-// MoveTo puts the unit in range of just these stations; of none, to disconnect it.
-func (u *Unit) MoveTo(stations ...*Station) {
-	for _, s := range u.inRange {
-		s.cell = slices.DeleteFunc(s.cell, func(other *Unit) bool { return other == u })
+// tower is the radio of a station or validator.
+type tower struct {
+	host
+	Channel Channel
+	cell    []*Unit
+}
+
+// Server is a *Station or a *Validator.
+type Server interface{ radio() *tower }
+
+func (t *tower) radio() *tower { return t }
+
+// MoveTo puts the unit in range of just these servers; of none, to disconnect it.
+func (u *Unit) MoveTo(servers ...Server) {
+	for _, t := range u.inRange {
+		t.cell = slices.DeleteFunc(t.cell, func(other *Unit) bool { return other == u })
 	}
-	u.inRange = slices.Clone(stations)
-	for _, s := range stations {
-		s.cell = append(s.cell, u)
+	u.inRange = nil
+	for _, server := range servers {
+		t := server.radio()
+		u.inRange, t.cell = append(u.inRange, t), append(t.cell, u)
 	}
 }
+
+// ChangeAddress does what a NAT or a new network would: the unit is not told.
+func (u *Unit) ChangeAddress() { u.address = u.world.newHost().address }
 
 // isSteady reports whether the link delivers at most once, after DefaultDelay.
 func (l *Link) isSteady() bool {
@@ -72,24 +88,24 @@ func (l *Link) isSteady() bool {
 func (l *Link) loses(w *World) bool { return w.Chance(l.Loss) || l.Bursts.loses(w) }
 
 // onAir calls arrive once the payload has had its turn on the station's channel.
-func (s *Station) onAir(payload []byte, uplink bool, arrive func()) {
-	switch wait, sent := s.Channel.occupy(s.world.now, len(payload), uplink); {
+func (t *tower) onAir(payload []byte, uplink bool, arrive func()) {
+	switch wait, sent := t.Channel.occupy(t.world.now, len(payload), uplink); {
 	case sent && wait == 0:
 		arrive()
 	case sent:
-		s.world.After(wait, arrive)
+		t.world.After(wait, arrive)
 	}
 }
 
-func (s *Station) transmit(d model.Datagram) {
-	w, received := s.world, model.Datagram{Peer: s.address, Payload: d.Payload}
-	s.onAir(d.Payload, false, func() {
+func (t *tower) transmit(d model.Datagram) {
+	w, received := t.world, model.Datagram{Peer: t.address, Payload: d.Payload}
+	t.onAir(d.Payload, false, func() {
 		// Most of a crowded cell shares one event, and has no use for a given reply.
 		var steady []*Unit
-		for _, u := range s.cell {
+		for _, u := range t.cell {
 			switch {
-			case !d.Peer.IsCell() && d.Peer != u.address:
-			case u.Link.isSteady():
+			case d.Peer.IsCell() && u.Config.Calls, !d.Peer.IsCell() && d.Peer != u.address:
+			case u.Link.isSteady() && d.Peer.IsCell():
 				steady = append(steady, u)
 			default:
 				w.carry(&u.Link, false, d.Payload, func() { u.deliver(received) })
@@ -123,9 +139,9 @@ func (w *World) deliverToAll(units []*Unit, d model.Datagram) {
 
 func (u *Unit) transmit(d model.Datagram) {
 	for _, s := range u.inRange {
-		if d.Peer == s.address {
+		if from := u.address; d.Peer == s.address || d.Peer.IsCell() {
 			s.onAir(d.Payload, true, func() {
-				u.world.carry(&u.Link, true, d.Payload, func() { s.deliver(model.Datagram{Peer: u.address, Payload: d.Payload}) })
+				u.world.carry(&u.Link, true, d.Payload, func() { s.deliver(model.Datagram{Peer: from, Payload: d.Payload}) })
 			})
 		}
 	}

@@ -14,23 +14,24 @@ import (
 
 // Station is a simulated mss.
 type Station struct {
-	host
+	tower
 	peering
 	// Config and Retain take effect at Start.
-	Config  station.Config
-	Retain  time.Duration
-	Channel Channel
+	Config station.Config
+	Retain time.Duration
 
-	cell      []*Unit
 	disk      *kv.Memory
 	store     *versioning.Store
 	machine   *station.Machine
 	nextPrune model.Instant
+	// onChange are called once, when the head has moved on from announced.
+	onChange  []func()
+	announced model.Version
 }
 
 // NewStation returns a station with an empty disk, which has yet to Start.
 func (w *World) NewStation(config station.Config) *Station {
-	s := &Station{host: w.newHost(), Config: config, Retain: 2 * config.Window, disk: kv.NewMemory()}
+	s := &Station{tower: tower{host: w.newHost()}, Config: config, Retain: 2 * config.Window, disk: kv.NewMemory()}
 	s.step = s.tick
 	return s
 }
@@ -40,6 +41,8 @@ type database struct {
 	*versioning.Store
 	log *peer.Machine
 }
+
+func (s *Station) database() database { return database{s.store, s.log} }
 
 func (d database) CompleteAt(now model.Instant) model.Instant {
 	if d.log == nil {
@@ -77,7 +80,7 @@ func (s *Station) Start() {
 		w.lines[s.store.Head().Lineage] = w.line
 	}
 	w.fail(err)
-	s.machine, err = station.New(s.Config, database{s.store, s.log}, w.newEnvelope(), s.now())
+	s.machine, err = station.New(s.Config, s.database(), w.newEnvelope(), s.now())
 	w.fail(err)
 	s.tick(nil)
 }
@@ -104,6 +107,12 @@ func (s *Station) tick(d *model.Datagram) {
 		s.transmit(d)
 	}
 	s.setTimer(out.Wake)
+	if version := s.Head().Version; version != s.announced {
+		for _, call := range s.onChange {
+			s.world.After(0, call)
+		}
+		s.onChange, s.announced = nil, version
+	}
 	if s.backbone != nil {
 		s.runErrands(out)
 	}

@@ -96,7 +96,7 @@ func TestStationThatIsBehindHoldsRequests(t *testing.T) {
 func TestUnitStaysWithOneOfTwoStations(t *testing.T) {
 	s := newScene(t, ir.Ctnc{})
 	stations, u := s.startPeers(2)
-	u.MoveTo(stations...)
+	u.MoveTo(stations[0], stations[1])
 	u.Link.Loss = 0.1
 	s.Run(1000 * period)
 	s.require(u.Status().Handoffs <= 1, "%d handoffs with both stations in range", u.Status().Handoffs)
@@ -109,8 +109,8 @@ func TestUnitStaysWithOneOfTwoStations(t *testing.T) {
 func TestUnitLeavesAStationThatItCannotReach(t *testing.T) {
 	s := newScene(t, ir.Ctnc{})
 	stations, u := s.startPeers(2)
-	u.MoveTo(stations...)
-	u.inRange = stations[1:] // it still hears a
+	u.MoveTo(stations[0], stations[1])
+	u.inRange = u.inRange[1:] // it still hears a
 	s.expect(s.read(u, fresh, "k"), "k absent miss")
 	s.Run(100 * period)
 	s.require(u.Status().Station == "b" && u.Status().Handoffs == 1, "%+v", u.Status())

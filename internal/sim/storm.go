@@ -5,7 +5,8 @@ import "time"
 // startStorm enables a random subset of the faults. With all of them at once
 // little would get through, and what needs several quiet steps would never happen.
 func (t *trial) startStorm() {
-	faults := []func(){t.impairLink, t.impairLink, t.disconnect, t.sleepUnit, t.restartUnit, t.replayLater, t.cutUplink}
+	faults := []func(){t.impairLink, t.impairLink, t.disconnect, t.sleepUnit, t.restartUnit, t.replayLater, t.cutUplink, t.changeAddress}
+	faults = append(faults, t.validatorFaults()...)
 	if t.backbone == nil {
 		faults = append(faults, t.sleepStation, t.restartStation, t.replaceDatabase)
 	} else {
@@ -47,7 +48,7 @@ func (t *trial) impairLink() {
 func (t *trial) disconnect() {
 	u := t.anyUnit()
 	u.MoveTo()
-	t.undo(func() { u.MoveTo(t.anyStation()) })
+	t.undo(func() { u.MoveTo(t.anyServer()) })
 }
 
 // replayLater holds back all that crosses a link for a while, and then lets it all in.
@@ -126,9 +127,10 @@ func (t *trial) calm() {
 		s.IsCutOff, s.Lag = false, 0
 		s.revive()
 	}
+	t.calmValidators()
 	for _, u := range t.units {
 		u.Link = Link{Delay: time.Millisecond}
-		u.MoveTo(t.anyStation())
+		u.MoveTo(t.anyServer())
 		u.revive()
 	}
 }

@@ -41,6 +41,15 @@ const (
 	Partial Log = "partial"
 )
 
+// Schemes returns those that trials can be run with.
+func Schemes() (schemes []ir.Scheme) {
+	for _, name := range ir.Names() {
+		scheme, _ := ir.ByName(name)
+		schemes = append(schemes, scheme)
+	}
+	return append(schemes, ir.VS{})
+}
+
 // LogsFor returns those that scheme supports.
 func LogsFor(scheme ir.Scheme) []Log {
 	if scheme.AllowsPartial() {
@@ -59,14 +68,15 @@ type Outcome struct {
 
 type trial struct {
 	*World
-	period   time.Duration
-	stations []*Station
-	units    []*Unit
-	keys     []string
-	values   int
-	isCalm   bool
-	outcome  Outcome
-	images   []Image
+	period     time.Duration
+	stations   []*Station
+	validators []*Validator
+	units      []*Unit
+	keys       []string
+	values     int
+	isCalm     bool
+	outcome    Outcome
+	images     []Image
 
 	backbone *Backbone
 	// Peers acknowledge eagerly only where no disk is lost, since such a write is on just one.
@@ -108,6 +118,10 @@ func (t *trial) build(scheme ir.Scheme, log Log) {
 	if w.Chance(0.5) {
 		w.Key = &wire.Key{1}
 	}
+	hasValidators := scheme == ir.VS{}
+	if hasValidators {
+		scheme = ir.Ctnc{}
+	}
 	t.period = pick(w, 100*time.Millisecond, 250*time.Millisecond, time.Second)
 	config := station.Config{
 		Scheme: scheme, Period: t.period, Window: t.periods(1, 4, 15, 60),
@@ -135,10 +149,14 @@ func (t *trial) build(scheme ir.Scheme, log Log) {
 	for _, s := range t.stations {
 		s.Start()
 	}
+	if hasValidators {
+		t.buildValidators(config.Rate)
+	}
 	for range 2 + w.Random.IntN(2) {
 		u := w.NewUnit(UnitConfig{Limits: cache.Limits{Items: pick(w, 4, 20, 1000), Bytes: pick[int64](w, 4<<10, 1<<20)}, Durable: w.Chance(0.5), Policy: pick(w, cache.PolicyNames()...)})
 		u.Drift, u.WallError = t.drift(), pick(w, 0, ClockSkew, -ClockSkew)
-		u.MoveTo(t.anyStation())
+		u.Config.Calls, u.Config.Keepalive, u.Config.FollowAnyHistory = w.Chance(0.3), pick(w, time.Second, 0), hasValidators
+		u.MoveTo(t.anyServer())
 		u.Start()
 		t.units = append(t.units, u)
 	}

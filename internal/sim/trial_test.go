@@ -14,10 +14,9 @@ var (
 )
 
 func TestFaultSearch(t *testing.T) {
-	for _, name := range ir.Names() {
-		scheme, _ := ir.ByName(name)
+	for _, scheme := range Schemes() {
 		for _, log := range LogsFor(scheme) {
-			t.Run(name+"/"+string(log), func(t *testing.T) { search(t, scheme, log) })
+			t.Run(scheme.Name()+"/"+string(log), func(t *testing.T) { search(t, scheme, log) })
 		}
 	}
 }

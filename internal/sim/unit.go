@@ -25,6 +25,10 @@ type UnitConfig struct {
 	Policy string
 	// Durable keeps the cache across restarts.
 	Durable bool
+	// Calls makes the unit deaf to multicast, and has it reach its servers by unicast.
+	Calls            bool
+	Keepalive        time.Duration
+	FollowAnyHistory bool
 	// Scheme is needed only for one that package ir does not list.
 	Scheme ir.Scheme
 }
@@ -41,7 +45,8 @@ type Unit struct {
 	// Notices are those since the unit was made.
 	Notices []unit.Notice
 
-	inRange []*Station
+	name    string
+	inRange []*tower
 	disk    *kv.Memory
 	machine *unit.Machine
 	pending map[unit.ReadID]*Read
@@ -53,7 +58,7 @@ type Unit struct {
 // NewUnit returns a unit that is out of range and has yet to Start.
 func (w *World) NewUnit(config UnitConfig) *Unit {
 	u := &Unit{host: w.newHost(), Config: config, disk: kv.NewMemory(), Link: Link{Delay: DefaultDelay}, booted: w.now}
-	u.step = u.tick
+	u.step, u.name = u.tick, u.address.AddrPort.Addr().String()
 	return u
 }
 
@@ -66,6 +71,10 @@ func (u *Unit) Start() {
 	policy, err := cache.NewPolicy(cmp.Or(u.Config.Policy, cache.DefaultPolicy), u.Config.Limits)
 	w.fail(err)
 	config := unit.Config{Limits: u.Config.Limits, Policy: policy, Scheme: u.Config.Scheme, Wall: u.wall, ClockSkew: ClockSkew, Random: rand.New(rand.NewPCG(w.Random.Uint64(), 0))}
+	config.Keepalive, config.FollowAnyHistory = u.Config.Keepalive, u.Config.FollowAnyHistory
+	if u.Config.Calls {
+		config.Call = []model.Address{{}}
+	}
 	if u.Config.Durable {
 		config.Keeper, err = cachefile.Open(u.disk, cachefile.Clock{Now: u.now, Mark: u.mark}, w.fail)
 		w.fail(err)
@@ -173,7 +182,7 @@ func (u *Unit) observed(r *Read) check.Read {
 		return time.Duration(model.Instant(d).Add(time.Duration(float64(d) * maxDrift * 2)))
 	}
 	seen := check.Read{
-		Unit: u.address.AddrPort.Addr().String(), Start: r.Started, End: r.Ended, MinVersion: check.Version(r.Freshness.MinVersion),
+		Unit: u.name, Start: r.Started, End: r.Ended, MinVersion: check.Version(r.Freshness.MinVersion),
 		Line: u.world.lines[r.Lineage], Snapshot: check.Version(r.Snapshot), Age: inTrueTime(r.Age), AgeAsOf: r.Ended,
 	}
 	if !u.Config.Durable {

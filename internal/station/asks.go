@@ -20,6 +20,7 @@ const (
 type ask struct {
 	key string
 	at  model.Version
+	to  model.Address // the cell, or a caller
 }
 
 // turn orders asks and answers, even within one instant.
@@ -29,9 +30,10 @@ type answer struct {
 	from, through model.Version
 	when          model.Instant
 	turn          turn
+	to            model.Address
 }
 
-func (a answer) serves(k ask) bool { return a.from <= k.at && k.at <= a.through }
+func (a answer) serves(k ask) bool { return a.to == k.to && a.from <= k.at && k.at <= a.through }
 
 type deferredAsk struct {
 	ask
@@ -90,9 +92,9 @@ func (q *asks) isAnswered(k ask) bool {
 	return ok && last.serves(k) && last.turn > q.lastMade[k]
 }
 
-func (q *asks) answered(now model.Instant, fact model.Fact) {
+func (q *asks) answered(now model.Instant, fact model.Fact, to model.Address) {
 	q.turn++
-	q.answers.Add(fact.Key, answer{fact.Version, fact.Through, now, q.turn})
+	q.answers.Add(fact.Key, answer{fact.Version, fact.Through, now, q.turn, to})
 }
 
 // pop removes the first ready ask.

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"cellcache/internal/carousel"
+	"cellcache/internal/downlink"
 	"cellcache/internal/model"
 	"cellcache/internal/versioning"
 	"cellcache/internal/wire"
@@ -60,7 +61,7 @@ type wheel struct {
 
 // turnsAt is when the carousel next has something to send.
 func (m *Machine) turnsAt() model.Instant {
-	if w := &m.wheel; w.Carousel != nil && w.scanned <= m.window.end.Version && !m.downlink.transfers.isBacklogged() {
+	if w := &m.wheel; w.Carousel != nil && w.scanned <= m.window.end.Version && !m.downlink.transfers.AreBacklogged() {
 		return w.due
 	}
 	return model.Never
@@ -120,11 +121,11 @@ func (m *Machine) turn(now model.Instant) (encoded []byte) {
 	}
 	if len(w.pending) > 0 {
 		encoded, w.pending = w.pending[0], w.pending[1:]
-		bytes += m.envelope.Overhead() + len(encoded) + packetOverhead
+		bytes += m.envelope.Overhead() + len(encoded) + downlink.PacketOverhead
 	}
 	byRate := time.Duration(bytes) * time.Second / time.Duration(config.Rate)
 	byCycle := config.Cycle * time.Duration(slots) / time.Duration(max(1, len(w.Edition().Keys)))
-	w.due = max(w.due, now.Add(-catchUp)).Add(max(byRate, byCycle))
+	w.due = max(w.due, now.Add(-downlink.TimerSlack)).Add(max(byRate, byCycle))
 	return encoded
 }
 
@@ -141,23 +142,23 @@ func (m *Machine) fillTurn(now model.Instant) (slots, bytes int) {
 		return 1 - min(1, len(keys)), 0 // an empty cycle is just its schedule
 	}
 	most := int(1 + (time.Duration(len(keys))*minCarouselGap-1)/m.config.Carousel.Cycle)
-	batch := m.newBatch(m.head)
+	batch := m.newBatch()
 	for ; slots < most && w.position < w.scheduled && len(w.pending) == 0 && bytes == 0; slots, w.position = slots+1, w.position+1 {
 		items := m.versionsOf(keys[w.position])
-		if slots > 0 && len(items) > 0 && !batch.hasRoomFor(items) {
+		if slots > 0 && len(items) > 0 && !batch.HasRoomFor(items) {
 			break
 		}
 		for _, item := range items {
-			if batch.isTooLarge(item) {
-				m.transferItem(TrafficCarousel, m.head, item)
+			if batch.IsTooLarge(item) {
+				m.transferItem(downlink.Carousel, model.Address{}, item)
 				bytes += item.Size(m.head.Version) * 11 / 10 // with the fragments' headers
-			} else if !batch.add(item) {
-				w.pending = append(w.pending, batch.take())
-				batch.add(item)
+			} else if !batch.Add(item) {
+				w.pending = append(w.pending, batch.Take())
+				batch.Add(item)
 			}
 		}
 	}
-	if encoded := batch.take(); encoded != nil {
+	if encoded := batch.Take(); encoded != nil {
 		w.pending = append(w.pending, encoded)
 	}
 	return slots, bytes

@@ -41,8 +41,13 @@ func newDemand(period time.Duration) *demand {
 	return &demand{halfLife: halfLifePeriods * period, keys: keys}
 }
 
-func (d *demand) request(now model.Instant, key string) {
-	d.raise(now, wire.HashKey(key), requestCredit, 1)
+// request earns piggybacks only if the asker would hear them.
+func (d *demand) request(now model.Instant, key string, isFromCell bool) {
+	credit := 0
+	if isFromCell {
+		credit = requestCredit
+	}
+	d.raise(now, wire.HashKey(key), credit, 1)
 }
 
 func (d *demand) confirm(now model.Instant, key wire.KeyHash) {

@@ -1,111 +1,94 @@
 package station
 
 import (
-	"time"
-
+	"cellcache/internal/downlink"
 	"cellcache/internal/model"
 	"cellcache/internal/wire"
 )
 
-const (
-	maxControl = 4096
-	// burst bounds one Tick, so that the driver gets to listen in between.
-	burst = 64
-)
+const maxControl = 4096
 
-// parcel is an encoded message that fits one datagram.
-type parcel struct {
-	traffic Traffic
-	to      model.Address
-	encoded []byte
-}
-
-// downlink is what waits to be sent, besides the asks.
-type downlink struct {
-	pacer   pacer
+// outgoing is what waits to be sent, besides the asks.
+type outgoing struct {
+	pacer   downlink.Pacer
 	report  []byte
 	beacon  []byte
-	control []parcel
+	control downlink.Queue
 	// largeReport goes before all data until largeReportLeads; after that it
 	// shares the link, or a long one would starve every request.
-	largeReport      *transfer
+	largeReport      *downlink.Transfer
 	largeReportLeads model.Instant
 	piggyback        [][]byte
-	transfers        transfers
+	transfers        downlink.Transfers
 	transfersTurn    bool
-	// carouselWent gives everything else a turn after each of the carousel's.
-	carouselWent bool
+	// copies are for callers. skipsCopies leaves out a report while the last is still among them.
+	copies      downlink.Queue
+	skipsCopies bool
+	// These give everything else a turn after each of the copies' and the carousel's.
+	copyWent, carouselWent bool
 }
 
 func (m *Machine) sendControl(to model.Address, message wire.Message) {
-	if len(m.downlink.control) >= maxControl {
+	if m.downlink.control.Len() >= maxControl {
 		m.stats.Shed++
 		return
 	}
-	m.downlink.control = append(m.downlink.control, parcel{TrafficControl, to, wire.Encode(message)})
+	m.downlink.control.Push(downlink.Parcel{Traffic: downlink.Control, To: to, Encoded: wire.Encode(message)})
+}
+
+func (m *Machine) newBatch() *downlink.Batch {
+	return downlink.NewBatch(wire.Data{Lineage: m.head.Lineage, Ctnc: m.head.Version}, m.envelope.Room())
+}
+
+// transferItem sends an item that is too large for a batch, in fragments.
+func (m *Machine) transferItem(traffic downlink.Traffic, to model.Address, item wire.Item) {
+	m.downlink.transfers.StartItem(traffic, to, m.newBatch().Alone(item), m.envelope.Room())
 }
 
 func (m *Machine) hasMoreToSend() bool {
 	d := &m.downlink
-	return d.report != nil || d.beacon != nil || len(d.control) > 0 || len(d.piggyback) > 0 || len(d.transfers.active) > 0 || m.canReply()
+	return d.report != nil || d.beacon != nil || d.control.Len()+d.copies.Len()+len(d.piggyback) > 0 || d.transfers.AreActive() || m.canReply()
 }
 
 func (m *Machine) drain(now model.Instant) (send []model.Datagram) {
-	for len(send) < burst && m.downlink.pacer.free <= now && (m.hasMoreToSend() || m.turnsAt() <= now) {
+	d := &m.downlink
+	for len(send) < downlink.Burst && d.pacer.Free <= now && (m.hasMoreToSend() || m.turnsAt() <= now) {
 		p := m.nextParcel(now)
-		if p.encoded == nil {
-			continue
+		if p.Traffic == downlink.Report && p.To.IsCell() && p.Encoded != nil && !d.skipsCopies {
+			m.copyToCallers(p)
 		}
-		payload := m.envelope.Wrap(p.encoded)
-		m.downlink.pacer.charge(now, len(payload))
-		m.stats.SentBytes[p.traffic] += uint64(len(payload))
-		m.stats.SentDatagrams[p.traffic]++
-		send = append(send, model.Datagram{Peer: p.to, Payload: payload})
+		if p.Encoded != nil && (!p.To.IsCell() || !m.config.HasNoGroup) {
+			send = append(send, d.pacer.Send(now, p, m.envelope, &m.stats.Counts))
+		}
 	}
 	return send
 }
 
 // nextParcel chooses by urgency. Its parcel is empty if the asks that it took needed no datagram.
-func (m *Machine) nextParcel(now model.Instant) (p parcel) {
+func (m *Machine) nextParcel(now model.Instant) (p downlink.Parcel) {
 	d := &m.downlink
 	mayTurn := m.turnsAt() <= now && (!d.carouselWent || !m.hasMoreToSend())
-	d.carouselWent = false
+	mayCopy := d.copies.Len() > 0 && !d.copyWent
+	d.carouselWent, d.copyWent = false, false
 	switch {
 	case d.report != nil:
-		p, d.report = parcel{traffic: TrafficReport, encoded: d.report}, nil
+		p, d.report = downlink.Parcel{Traffic: downlink.Report, Encoded: d.report}, nil
 	case d.beacon != nil:
-		p, d.beacon = parcel{traffic: TrafficCarousel, encoded: d.beacon}, nil
-	case len(d.control) > 0:
-		p, d.control = d.control[0], d.control[1:]
-	case d.largeReport.isInFirstPass() && now < d.largeReportLeads:
-		p = d.transfers.next(d.largeReport)
+		p, d.beacon = downlink.Parcel{Traffic: downlink.Carousel, Encoded: d.beacon}, nil
+	case d.control.Len() > 0:
+		p = d.control.Pop()
+	case d.largeReport.IsInFirstPass() && now < d.largeReportLeads:
+		p = d.transfers.NextOf(d.largeReport)
+	case mayCopy:
+		p, d.copyWent = d.copies.Pop(), true
 	case len(d.piggyback) > 0:
-		p, d.piggyback = parcel{traffic: TrafficPiggyback, encoded: d.piggyback[0]}, d.piggyback[1:]
+		p, d.piggyback = downlink.Parcel{Traffic: downlink.Piggyback, Encoded: d.piggyback[0]}, d.piggyback[1:]
 	case mayTurn:
-		p, d.carouselWent = parcel{traffic: TrafficCarousel, encoded: m.turn(now)}, true
-	case len(d.transfers.active) > 0 && (d.transfersTurn || !m.canReply()):
-		p, d.transfersTurn = d.transfers.next(d.transfers.active[0]), false
+		p, d.carouselWent = downlink.Parcel{Traffic: downlink.Carousel, Encoded: m.turn(now)}, true
+	case d.transfers.AreActive() && (d.transfersTurn || !m.canReply()):
+		p, d.transfersTurn = d.transfers.Next(), false
 	default:
-		p, d.transfersTurn = parcel{traffic: TrafficData, encoded: m.nextReply(now)}, true
+		p, d.transfersTurn = m.nextReply(now), true
 	}
 	return p
-}
-
-// pacer spaces datagrams out to a rate.
-type pacer struct {
-	rate int64
-	free model.Instant // when the next may go
-}
-
-const (
-	// packetOverhead is the IPv4 and UDP headers.
-	packetOverhead = 28
-	// catchUp makes up for a driver's timers firing late.
-	catchUp = 5 * time.Millisecond
-)
-
-func (p *pacer) charge(now model.Instant, payload int) {
-	if p.rate > 0 {
-		p.free = max(p.free, now.Add(-catchUp)).Add(time.Duration(payload+packetOverhead) * time.Second / time.Duration(p.rate))
-	}
 }

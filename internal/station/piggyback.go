@@ -1,6 +1,7 @@
 package station
 
 import (
+	"cellcache/internal/downlink"
 	"cellcache/internal/model"
 	"cellcache/internal/versioning"
 )
@@ -25,7 +26,7 @@ func (m *Machine) piggyback(now model.Instant, head versioning.Head, commits []v
 		budget = int(min(maxPiggybackBytes, float64(m.config.Rate)*m.config.Period.Seconds()/2))
 	}
 	before := m.stats.Piggybacked
-	batch := m.newBatch(head)
+	batch := m.newBatch()
 	for _, key := range ranked[:min(len(ranked), m.config.Piggyback)] {
 		fact, err := m.db.Read(head, head.Version, key)
 		if err != nil {
@@ -39,15 +40,15 @@ func (m *Machine) piggyback(now model.Instant, head versioning.Head, commits []v
 		budget -= item.Size(head.Version)
 		item.Poll = m.demand.spend(key)
 		m.stats.Piggybacked++
-		m.asks.answered(now, fact)
-		if batch.isTooLarge(item) {
-			m.transferItem(TrafficPiggyback, head, item)
-		} else if !batch.add(item) {
-			m.downlink.piggyback = append(m.downlink.piggyback, batch.take())
-			batch.add(item)
+		m.asks.answered(now, fact, model.Address{})
+		if batch.IsTooLarge(item) {
+			m.transferItem(downlink.Piggyback, model.Address{}, item)
+		} else if !batch.Add(item) {
+			m.downlink.piggyback = append(m.downlink.piggyback, batch.Take())
+			batch.Add(item)
 		}
 	}
-	if encoded := batch.take(); encoded != nil {
+	if encoded := batch.Take(); encoded != nil {
 		m.downlink.piggyback = append(m.downlink.piggyback, encoded)
 	}
 	return m.stats.Piggybacked > before

@@ -12,7 +12,7 @@ import (
 const briefUpdates = 128
 
 func (m *Machine) report(now model.Instant) {
-	head, stamp := m.dated(now, wire.FloorMillis)
+	head, stamp := m.head, wire.NewStamp(m.started, now, m.complete, wire.FloorMillis)
 	last := m.window.end.Version
 	commits, err := m.advanceWindow(now, head)
 	if err != nil {
@@ -40,19 +40,28 @@ func (m *Machine) report(now model.Instant) {
 			encoded = encode(updates)
 		}
 	}
-	m.downlink.report = encoded
+	m.downlink.report, m.downlink.skipsCopies = encoded, m.downlink.copies.Len() >= max(1, len(m.callers.all))
 	if m.config.Carousel != nil {
 		m.downlink.beacon = wire.Encode(m.beacon(now, stamp))
 		m.out.Err = cmp.Or(m.updateCarousel(now, commits, len(commits) == 0 && last != head.Version), m.out.Err)
 	}
 }
 
+// emptyReport shows that the station is there, and how far it has reported.
+func (m *Machine) emptyReport(now model.Instant) *wire.Report {
+	end := m.window.end
+	return &wire.Report{
+		Lineage: end.Lineage, Ctnc: end.Version, From: end.Version, Brief: true, Stamp: wire.NewStamp(m.started, now, m.window.complete, wire.FloorMillis),
+		Scheme: m.config.Scheme.Code(), Body: m.config.Scheme.Encode(ir.Window{From: end.Version, Position: end.Position}),
+	}
+}
+
 func (m *Machine) sendLargeReport(now model.Instant, encoded []byte, ctnc model.Version) {
 	d := &m.downlink
-	if d.largeReport.isInFirstPass() {
+	if d.largeReport.IsInFirstPass() {
 		m.stats.ReportsSkipped++ // the link is too slow, and a queue would only grow
 		return
 	}
-	d.largeReport = d.transfers.start(TrafficReport, wire.KindReport, encoded, wire.Subject(ctnc), m.envelope.Room())
+	d.largeReport = d.transfers.StartReport(model.Address{}, encoded, ctnc, m.envelope.Room())
 	d.largeReportLeads = now.Add(m.config.Period / 2)
 }

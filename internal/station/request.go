@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"cellcache/internal/downlink"
 	"cellcache/internal/model"
 	"cellcache/internal/versioning"
 	"cellcache/internal/wire"
@@ -21,30 +22,31 @@ type held []heldRequest
 
 type heldRequest struct {
 	*wire.Request
+	to    model.Address
 	until model.Instant
 }
 
-func (m *Machine) request(now model.Instant, peer model.Address, r *wire.Request) {
+func (m *Machine) request(now model.Instant, peer, replyTo model.Address, r *wire.Request) {
 	m.stats.RequestedKeys += uint64(len(r.Keys))
 	switch head := m.head; {
 	case r.At < head.Oldest:
 		m.stats.Aborts++
 		m.sendControl(peer, &wire.Abort{Lineage: head.Lineage, Oldest: head.Oldest})
 	case r.At <= head.Version:
-		m.enqueue(now, r)
+		m.enqueue(now, r, replyTo)
 	case len(m.held) < maxHeld:
-		m.held = append(m.held, heldRequest{r, now.Add(holdFor)})
+		m.held = append(m.held, heldRequest{r, replyTo, now.Add(holdFor)})
 	default:
 		m.stats.Shed++
 	}
 }
 
-func (m *Machine) enqueue(now model.Instant, r *wire.Request) {
+func (m *Machine) enqueue(now model.Instant, r *wire.Request, to model.Address) {
 	for _, key := range r.Keys {
-		m.demand.request(now, key)
+		m.demand.request(now, key, to.IsCell())
 		if m.asks.isFull() {
 			m.stats.Shed++
-		} else if !m.asks.add(now, ask{key, r.At}) {
+		} else if !m.asks.add(now, ask{key, r.At, to}) {
 			m.stats.Coalesced++
 		}
 	}
@@ -57,27 +59,26 @@ func (m *Machine) releaseHeld(now model.Instant) {
 	ctnc := m.head.Version
 	m.held = slices.DeleteFunc(m.held, func(r heldRequest) bool {
 		if r.At <= ctnc {
-			m.enqueue(now, r.Request)
+			m.enqueue(now, r.Request, r.to)
 		}
 		return r.At <= ctnc || r.until <= now
 	})
 }
 
 func (m *Machine) canReply() bool {
-	return len(m.asks.ready) > 0 && !m.downlink.transfers.isBacklogged()
+	return len(m.asks.ready) > 0 && !m.downlink.transfers.AreBacklogged()
 }
 
-// nextReply answers from the head of the queue until a datagram is full. It
-// returns nil if all that it found were shared answers and large items.
-func (m *Machine) nextReply(now model.Instant) []byte {
+// nextReply answers from the head of the queue until a datagram is full. Its
+// parcel is empty if all that it found were shared answers and large items.
+func (m *Machine) nextReply(now model.Instant) downlink.Parcel {
 	if !m.canReply() {
-		return nil
+		return downlink.Parcel{}
 	}
-	head := m.head
-	batch := m.newBatch(head)
-	for ; m.canReply(); m.asks.pop() {
+	head, batch, to := m.head, m.newBatch(), m.asks.ready[0].to
+	for ; m.canReply() && m.asks.ready[0].to == to; m.asks.pop() {
 		k := m.asks.ready[0]
-		if m.asks.isAnswered(k) || m.downlink.transfers.isSending(k) {
+		if m.asks.isAnswered(k) || m.downlink.transfers.IsSending(k.key, k.at, to) {
 			m.stats.Coalesced++
 			continue
 		}
@@ -91,13 +92,13 @@ func (m *Machine) nextReply(now model.Instant) []byte {
 		if fact.Elsewhere && !m.completeFact(now, k, &fact) {
 			continue
 		}
-		if item := m.itemOf(fact); batch.isTooLarge(item) {
-			m.transferItem(TrafficData, head, item)
-		} else if !batch.add(item) {
+		if item := m.itemOf(fact); batch.IsTooLarge(item) {
+			m.transferItem(downlink.Data, to, item)
+		} else if !batch.Add(item) {
 			break
 		}
-		m.asks.answered(now, fact)
+		m.asks.answered(now, fact, to)
 		m.stats.Replied++
 	}
-	return batch.take()
+	return downlink.Parcel{Traffic: downlink.Data, To: to, Encoded: batch.Take()}
 }

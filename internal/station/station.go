@@ -1,5 +1,6 @@
 // Package station is a station's protocol logic. It owns no socket, clock or
-// goroutine, and keeps nothing about any one unit.
+// goroutine, and keeps nothing about any one unit but the address of one that
+// cannot hear the cell.
 //
 // A driver hands each datagram to [Machine.Receive] and then calls
 // [Machine.Tick], sends what that returns, and calls Tick again at the instant
@@ -12,6 +13,7 @@ import (
 	"fmt"
 	"time"
 
+	"cellcache/internal/downlink"
 	"cellcache/internal/ir"
 	"cellcache/internal/model"
 	"cellcache/internal/versioning"
@@ -48,22 +50,23 @@ type Config struct {
 	Copies int
 	// Carousel is nil for none.
 	Carousel *CarouselConfig
+	// HasNoGroup means that there is no cell, only units that call by unicast.
+	HasNoGroup bool
 }
-
-// MinPeriod is the shortest time between reports.
-const MinPeriod = 10 * time.Millisecond
 
 // Check says what is wrong with the settings, if anything.
 func (c Config) Check() error {
 	switch {
-	case c.Period < MinPeriod || c.Period > wire.MaxPeriod:
-		return fmt.Errorf("a period of %v is out of range: use %v to %v", c.Period, MinPeriod, wire.MaxPeriod)
+	case wire.CheckPeriod(c.Period) != nil:
+		return wire.CheckPeriod(c.Period)
 	case c.Window < c.Period:
 		return fmt.Errorf("the window (%v) must be at least the period (%v)", c.Window, c.Period)
 	case c.Piggyback < 0:
 		return errors.New("the piggyback count cannot be negative")
 	case c.Rate < 0:
 		return errors.New("the rate cannot be negative")
+	case c.HasNoGroup && c.Carousel != nil:
+		return errors.New("a carousel needs a group to broadcast to")
 	}
 	return cmp.Or(model.CheckName(c.Name), c.Carousel.check())
 }
@@ -100,7 +103,8 @@ type Machine struct {
 	demand     *demand
 	asks       *asks
 	held       held
-	downlink   downlink
+	downlink   outgoing
+	callers    callers
 	stats      Stats
 	forwarding forwarding
 	placing    placing
@@ -132,7 +136,8 @@ func (m *Machine) Restart(envelope *wire.Envelope, now model.Instant) error {
 		demand: newDemand(m.config.Period), asks: newAsks(), forwarding: newForwarding(), placing: newPlacing(),
 	}
 	m.generation = m.head.Generation
-	m.downlink.pacer = pacer{rate: m.config.Rate, free: now}
+	m.downlink.pacer = downlink.Pacer{Rate: m.config.Rate, Free: now}
+	m.callers.bySession = map[wire.SessionID]*caller{}
 	return m.loadWindow()
 }
 
@@ -147,7 +152,7 @@ func (m *Machine) look(now model.Instant) bool {
 func (m *Machine) Receive(now model.Instant, d model.Datagram) {
 	m.stats.ReceivedBytes += uint64(len(d.Payload))
 	from, message, err := m.envelope.Unwrap(d.Payload)
-	if err == nil && (addressee(message) != m.envelope.Session() || !m.look(now)) {
+	if err == nil && (!m.isFor(message) || !m.look(now)) {
 		err = wire.Misdirected
 	}
 	if err != nil {
@@ -155,9 +160,12 @@ func (m *Machine) Receive(now model.Instant, d model.Datagram) {
 		return
 	}
 	m.stats.Received[message.Kind()]++
+	replyTo := m.callers.replyTo(from, d.Peer)
 	switch message := message.(type) {
 	case *wire.Request:
-		m.request(now, d.Peer, message)
+		m.request(now, d.Peer, replyTo, message)
+	case *wire.Online:
+		m.online(now, d.Peer, from, message)
 	case *wire.Probe:
 		m.echo(now, d.Peer, from, message.Question)
 	case *wire.Interest:
@@ -169,25 +177,15 @@ func (m *Machine) Receive(now model.Instant, d model.Datagram) {
 			m.wheel.Observe(message.Keys)
 		}
 	case *wire.Resend:
-		m.downlink.transfers.resend(message)
+		for _, p := range m.downlink.transfers.Resend(message, replyTo) {
+			m.downlink.copies.Push(p)
+		}
 	}
 }
 
-// addressee is 0, which no session is, for messages that only stations send.
-func addressee(message wire.Message) wire.SessionID {
-	switch message := message.(type) {
-	case *wire.Request:
-		return message.To
-	case *wire.Probe:
-		return message.To
-	case *wire.Interest:
-		return message.To
-	case *wire.Sample:
-		return message.To
-	case *wire.Resend:
-		return message.To
-	}
-	return 0
+// isFor lets in any Online, since that is how a unit learns the session.
+func (m *Machine) isFor(message wire.Message) bool {
+	return wire.Addressee(message) == m.envelope.Session() || message.Kind() == wire.KindOnline
 }
 
 // Tick does what is due.
@@ -196,6 +194,7 @@ func (m *Machine) Tick(now model.Instant) Output {
 		return Output{Wake: now.Add(m.config.Period)}
 	}
 	if now >= m.nextReport {
+		m.callers.expire(now)
 		m.report(now)
 		m.sweep(now)
 		if m.nextReport = m.nextReport.Add(m.config.Period); m.nextReport <= now {
@@ -211,6 +210,6 @@ func (m *Machine) Tick(now model.Instant) Output {
 	if m.hasMoreToSend() {
 		next = now
 	}
-	out.Wake = min(out.Wake, max(now, next, m.downlink.pacer.free))
+	out.Wake = min(out.Wake, max(now, next, m.downlink.pacer.Free))
 	return out
 }

@@ -3,34 +3,12 @@ package station
 import (
 	"time"
 
-	"cellcache/internal/wire"
+	"cellcache/internal/downlink"
 )
 
-// Traffic is what a datagram was sent for.
-type Traffic uint8
-
-// The kinds of traffic.
-const (
-	TrafficReport    Traffic = iota
-	TrafficData              // replies to requests
-	TrafficPiggyback         // values sent unasked
-	TrafficRepair            // fragments sent again
-	TrafficControl           // echoes and aborts
-	TrafficCarousel          // its items, schedule and beacons
-	// TrafficLimit is above every kind.
-	TrafficLimit
-)
-
-func (t Traffic) String() string {
-	return [TrafficLimit]string{"report", "data", "piggyback", "repair", "control", "carousel"}[t]
-}
-
-// Stats counts since the start, except where it says otherwise. Bytes are UDP payload.
+// Stats counts since the start, except where it says otherwise.
 type Stats struct {
-	SentBytes, SentDatagrams [TrafficLimit]uint64
-	ReceivedBytes            uint64
-	Received                 [wire.KindLimit]uint64
-	Rejected                 wire.Rejections
+	downlink.Counts
 
 	Reports, ReportsSkipped, Cycles uint64
 	// Every requested key is in the end replied, coalesced, shed, or part of an
@@ -42,6 +20,7 @@ type Stats struct {
 	// These are as of now.
 	ReportBytes, ReportUpdates int
 	Queued, Held, Demanded     int
+	Callers                    int
 	CarouselItems              int
 	CycleTime                  time.Duration
 }
@@ -50,6 +29,7 @@ type Stats struct {
 func (m *Machine) Stats() Stats {
 	stats := m.stats
 	stats.Queued, stats.Held, stats.Demanded = len(m.asks.lastMade), len(m.held), m.demand.keys.Len()
+	stats.Callers = len(m.callers.all)
 	if m.wheel.Carousel != nil {
 		stats.CarouselItems, stats.CycleTime = len(m.wheel.Edition().Keys), m.wheel.took
 	}

@@ -12,11 +12,13 @@ import (
 // window is the recent log, kept in memory so that a report costs what its
 // changes cost and nothing for the size of the database.
 type window struct {
-	from    model.Version
-	end     model.Snapshot
-	periods []ir.Period // only those in which something changed
-	closed  []model.Instant
-	updates int
+	from model.Version
+	end  model.Snapshot
+	// complete is an instant before which end lacks no acknowledged write.
+	complete model.Instant
+	periods  []ir.Period // only those in which something changed
+	closed   []model.Instant
+	updates  int
 }
 
 func (w *window) add(commits []versioning.Commit, closed model.Instant, station model.StationNumber) {
@@ -70,7 +72,7 @@ func (w *window) latest(limit int, cutoff model.Instant) ir.Window {
 func (m *Machine) loadWindow() error {
 	head := m.head
 	commits, err := m.db.Commits(head, head.Oldest)
-	m.window = window{from: head.Oldest, end: head.Snapshot}
+	m.window = window{from: head.Oldest, end: head.Snapshot, complete: model.LongAgo}
 	if err != nil {
 		m.window.from = head.Version
 		if errors.Is(err, versioning.ErrPruned) {
@@ -99,7 +101,7 @@ func (m *Machine) advanceWindow(now model.Instant, head versioning.Head) ([]vers
 	case err != nil:
 		return nil, err
 	}
-	m.window.end = head.Snapshot
+	m.window.end, m.window.complete = head.Snapshot, m.complete
 	m.window.add(commits, now, m.reportsAs())
 	m.window.trim(now.Add(-m.config.reach()))
 	return commits, nil

@@ -5,9 +5,9 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"cellcache/internal/downlink"
 	"cellcache/internal/link"
 	"cellcache/internal/metric"
-	"cellcache/internal/station"
 	"cellcache/internal/wire"
 )
 
@@ -62,7 +62,7 @@ func (s *Station) measureDatabase(m metric.Emitter) {
 
 func (s *Station) measureAir(m metric.Emitter) {
 	stats := s.Stats()
-	for kind := range station.TrafficLimit {
+	for kind := range downlink.TrafficLimit {
 		m.Counter("sent_bytes_total", "UDP payload sent, by purpose.", stats.SentBytes[kind], "kind", kind.String())
 		m.Counter("sent_datagrams_total", "Datagrams sent, by purpose.", stats.SentDatagrams[kind], "kind", kind.String())
 	}

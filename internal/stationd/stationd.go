@@ -116,7 +116,7 @@ func (s *Station) openCell() (*wire.Envelope, error) {
 	if err != nil {
 		return nil, err
 	}
-	if s.key, err = config.Key(cells); err != nil {
+	if s.key, err = config.Key(link.AreOnLoopback(cells)); err != nil {
 		return nil, err
 	}
 	envelope, err := link.NewSession(s.key, config.DatagramBytes)

@@ -25,6 +25,11 @@ type Cell struct {
 	// Iface names the network interface, or a subnet such as 10.0.1.0/24 in
 	// which it has an address. Empty means the loopback interface.
 	Iface string
+
+	// A direct cell has neither, only unicast. That of a unit has its station's address.
+	isDirect bool
+	host     string
+	port     uint16
 }
 
 // isSubnet relies on there being no slash in an interface's name.
@@ -34,6 +39,9 @@ func isSubnet(iface string) bool { return strings.Contains(iface, "/") }
 // the cell. An interface that does not exist yet may turn out to be anything,
 // so it is not loopback.
 func (c Cell) IsLoopback() bool {
+	if c.isDirect {
+		return c.isStationOnLoopback()
+	}
 	if c.Iface == "" {
 		return true
 	}
@@ -79,7 +87,7 @@ func (c Cell) checkedUplink(uplink netip.AddrPort, loopback bool) (netip.AddrPor
 	case addr.IsMulticast() || addr == limitedBroadcast || addr == loopbackBroadcast || addr == c.Group.Addr():
 		return uplink, fmt.Errorf("uplink %s is a multicast or broadcast address: want an address of this machine", uplink)
 	case loopback && !addr.IsLoopback():
-		return uplink, fmt.Errorf("uplink %s is not a loopback address but the cell is on loopback: name the cell's interface with --iface", uplink)
+		return uplink, fmt.Errorf("uplink %s is not a loopback address but the cell is on loopback: name the cell's interface with --iface, or pass --group none", uplink)
 	case !loopback && addr.IsLoopback():
 		return uplink, fmt.Errorf("uplink %s is a loopback address, which units on %s cannot reach", uplink, c.Iface)
 	case addr.Zone() != "" && addr.Zone() != c.Iface:

@@ -86,7 +86,7 @@ func open(cells []Cell, o Options, openSockets func(*link, Options) error) (*Con
 		return nil, errors.Join(err, c.Close())
 	}
 	c.sizeBuffers(o.ReceiveBuffer)
-	c.startUpkeep(o.refresh)
+	c.startUpkeep(ctx, o.refresh)
 	return c, nil
 }
 
@@ -116,10 +116,13 @@ func (c *Conn) openLinks(cells []Cell, o Options, openSockets func(*link, Option
 
 // startUpkeep spares loopback cells, which have no cable to pull and no switch,
 // so that a thousand units in one process cost no timers.
-func (c *Conn) startUpkeep(schedule refreshSchedule) {
+func (c *Conn) startUpkeep(ctx context.Context, schedule refreshSchedule) {
 	allLoopback := true
 	for _, l := range c.links {
-		allLoopback = allLoopback && l.loopback
+		allLoopback = allLoopback && (l.loopback || l.cell.isDirect)
+		if l.cell.hasName() && !l.loopback {
+			c.background.Go(func() { l.followName(ctx) })
+		}
 		if !l.loopback && l.membership != nil {
 			c.background.Go(func() { l.membership.keepFresh(schedule, c.closed) })
 		}

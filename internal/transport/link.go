@@ -28,22 +28,26 @@ type link struct {
 
 // linkState is never changed, so senders and readers need no lock.
 type linkState struct {
-	iface  netInterface // zero if there is none
-	fault  string       // why the link is not up
-	ifaces string       // what else there is, given a fault
-	pin    []byte       // control message that sends a datagram out of iface
+	iface  netInterface   // zero if there is none
+	fault  string         // why the link is not up
+	ifaces string         // what else there is, given a fault
+	remote netip.AddrPort // the station of a direct cell
+	pin    []byte         // control message that sends a datagram out of iface
 }
 
 func (s *linkState) up() bool { return s.fault == "" }
 
 func (s *linkState) problem() string {
-	if s.up() {
-		return ""
+	if s.up() || s.ifaces == "" {
+		return s.fault
 	}
 	return s.fault + "; the interfaces are " + s.ifaces
 }
 
 func newLink(id model.LinkID, cell Cell, ifaces interfaceList, log *zap.Logger) (*link, error) {
+	if cell.isDirect {
+		return &link{id: id, cell: cell, loopback: cell.IsLoopback(), log: log.With(zap.String("station", cell.Station()))}, nil
+	}
 	iface, found := ifaces.find(cell.Iface)
 	if !found && cell.Iface == "" {
 		return nil, errors.New("this machine has no loopback interface: name an interface with --iface")
@@ -80,6 +84,9 @@ func (l *link) openStation(uplink netip.AddrPort, o Options) error {
 }
 
 func (l *link) openUnit(o Options) error {
+	if l.cell.isDirect {
+		return l.openCaller(o)
+	}
 	local := netip.AddrPortFrom(l.cell.anyLocalAddr(l.loopback), 0)
 	if err := l.openUnicast(local, o); err != nil {
 		return describeOpenError("request socket", local, err)
@@ -141,7 +148,7 @@ func (l *link) isStation() bool { return l.listener == nil }
 // caches of such names go stale when an interface is replaced.
 func (l *link) withZone(addr netip.Addr) netip.Addr {
 	switch {
-	case !needsZone(addr):
+	case !needsZone(addr) || l.cell.isDirect:
 		return addr
 	case isSubnet(l.cell.Iface):
 		return addr.WithZone(l.state.Load().iface.Name)
@@ -152,6 +159,9 @@ func (l *link) withZone(addr netip.Addr) netip.Addr {
 // update brings the link in line with the interfaces, and reports whether it
 // came back into use. Calls must not overlap.
 func (l *link) update(ifaces interfaceList) (rejoined bool) {
+	if l.cell.isDirect {
+		return false
+	}
 	iface, _ := ifaces.find(l.cell.Iface)
 	next := &linkState{iface: iface, fault: ifaces.diagnose(l.cell, l.uplink)}
 	if next.up() {

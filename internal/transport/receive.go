@@ -109,7 +109,7 @@ func (r *reader) sift(datagrams []model.Datagram, messages []message) []model.Da
 
 func (r *reader) belongs(source netip.Addr, at arrival) bool {
 	l := r.link
-	if !reportsArrival {
+	if !reportsArrival || l.cell.isDirect {
 		return !l.loopback || source.IsLoopback()
 	}
 	group, byOurInterface := l.cell.Group.Addr(), at.index == l.state.Load().iface.Index

@@ -111,6 +111,10 @@ func (o *outbox) flush() {
 // route returns where a datagram for peer goes, and the control message that
 // keeps it on the link.
 func (l *link) route(peer model.Address) (to netip.AddrPort, pin []byte, err error) {
+	if l.cell.isDirect {
+		to, err = l.routeDirect(peer)
+		return to, nil, err
+	}
 	state, addr := l.state.Load(), peer.AddrPort.Addr().Unmap()
 	to = peer.AddrPort
 	switch {

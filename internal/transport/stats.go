@@ -20,6 +20,7 @@ type Stats struct {
 type LinkStatus struct {
 	Group   netip.AddrPort
 	Iface   string // as given, or the real name of loopback
+	Station string // instead of those, where a unit calls one by unicast
 	Up      bool
 	Problem string // why the link is not up, in words that an operator can act on
 }
@@ -39,7 +40,7 @@ func (c *Conn) Stats() Stats {
 	}
 	for _, l := range c.links {
 		problem := l.state.Load().problem()
-		stats.Links = append(stats.Links, LinkStatus{Group: l.cell.Group, Iface: l.cell.Iface, Up: problem == "", Problem: problem})
+		stats.Links = append(stats.Links, LinkStatus{Group: l.cell.Group, Iface: l.cell.Iface, Station: l.cell.Station(), Up: problem == "", Problem: problem})
 		for _, s := range l.sockets() {
 			stats.Overruns += s.overruns()
 		}

@@ -19,7 +19,7 @@ func (m *Machine) admit(now model.Instant, data *wire.Data) {
 		}
 		wants := m.fetcher.wantsOf(item.Key)
 		switch {
-		case item.Uncached:
+		case item.Uncached || !m.isGranted(data.Grant, item.Key):
 		case len(wants) > 0 && item.Cyclic:
 			m.store(now, item.Fact, cache.Awaited, now)
 		case len(wants) > 0:
@@ -28,6 +28,9 @@ func (m *Machine) admit(now model.Instant, data *wire.Data) {
 			m.store(now, item.Fact, cache.Unasked, now)
 		default:
 			m.overhear(now, item)
+		}
+		if !item.Uncached && data.Grant.Term != 0 && !m.Caches(item.Key) {
+			m.release(item.Key)
 		}
 		for _, w := range wants {
 			if item.HoldsAt(w.at) {

@@ -22,6 +22,8 @@ func (m *Machine) awaited(now model.Instant, r *read) string {
 		if station := m.contacts.current; station != nil && station.isByWallClock {
 			what += "; the station does not answer, so only its carousel can bring them"
 		}
+	case m.checking.isUnderWay():
+		what = "the station to check which cached items have changed"
 	case view.Version < r.freshness.MinVersion:
 		what = fmt.Sprintf("a snapshot at version %d or later (min_version; the unit has %d)", r.freshness.MinVersion, view.Version)
 	case view.Version < r.floor:
@@ -69,6 +71,8 @@ func (m *Machine) problem(now model.Instant) string {
 		return "datagrams arrive but fail authentication; give the unit and the station the same key"
 	case rejected[wire.UnknownScheme] > 0:
 		return "the station uses a scheme that this release does not know; upgrade the unit"
+	case len(m.config.Call) > 0:
+		return "no station answers; check its address, that its --uplink can be reached, and that the keys are the same"
 	}
 	return "no station has been heard; check that one runs, on the same group and interface"
 }

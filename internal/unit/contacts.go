@@ -95,6 +95,12 @@ func (cs *contacts) isBetter(now model.Instant, c *contact) bool {
 	return current.tries >= deafAfter || (c.report.Lag.Duration() <= period && current.report.Lag.Duration() > cutOffPeriods*period)
 }
 
+// isUseless reports whether the current station is so poor that another would be better.
+func (cs *contacts) isUseless() bool {
+	current := cs.current
+	return current != nil && (current.tries >= deafAfter || current.report.Lag.Duration() > cutOffPeriods*current.period())
+}
+
 func (cs *contacts) rememberName(name string) {
 	cs.names = append(slices.DeleteFunc(cs.names, func(other string) bool { return other == name }), name)
 	cs.names = cs.names[max(0, len(cs.names)-maxNames):]

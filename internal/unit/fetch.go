@@ -128,7 +128,7 @@ func (m *Machine) tickFetcher(now model.Instant) (wake model.Instant) {
 func (m *Machine) request(now model.Instant, station *contact, wants []*want) {
 	slices.SortStableFunc(wants, func(a, b *want) int { return cmp.Compare(a.at, b.at) })
 	for len(wants) > 0 {
-		request := &wire.Request{To: station.session, At: wants[0].at}
+		request := &wire.Request{To: station.session, At: wants[0].at, Seq: m.nextSeq()}
 		room := m.envelope.Room() - wire.RequestOverhead
 		for len(wants) > 0 && wants[0].at == request.At && wire.KeySize(wants[0].key) <= room {
 			w := wants[0]

@@ -54,12 +54,15 @@ func (m *Machine) follow(now model.Instant, c *contact, echo *wire.Echo, relatio
 		m.gatherer, m.backoff.rate = nil, c.profile.Rate
 		m.fetcher.startOver(now)
 		m.forgetCarousel()
+		m.lease, m.calling = lease{released: m.lease.released, floor: m.lease.floor}, calling{renewDue: now}
+		m.checking.cancel()
 		m.notice(StationFollowed, c)
 	}
 	c.continues = relation != wire.Behind
 	view.Period = c.period()
 	if relation == wire.Unrelated {
 		m.dropCache(HistoryChanged)
+		m.checking.cancel()
 		m.restartReads()
 		m.forgetCarousel()
 		m.advance(now, cache.View{Snapshot: echo.Head, FreshAt: model.LongAgo, Period: view.Period})

@@ -116,6 +116,12 @@ func (m *Machine) heedVerdict(now model.Instant, c *contact, echo *wire.Echo, fr
 		// It has all that existed when we got our snapshot, yet not that snapshot.
 		relation = wire.Unrelated
 	}
+	if relation == wire.Unrelated && view.Held() && c.validates() && fresh.completeAt(echo.Stamp) <= m.advanced {
+		relation = wire.Behind // it may be the one that has yet to hear of a new history
+		if c != m.contacts.current {
+			return false
+		}
+	}
 	if c != m.contacts.current && !m.mayFollow(now, c, echo, alive, isFirst) {
 		return false
 	}

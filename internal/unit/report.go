@@ -11,6 +11,9 @@ func (m *Machine) hearReport(now model.Instant, from wire.SessionID, peer model.
 	if _, known := m.scheme(report.Scheme); !known {
 		return wire.UnknownScheme
 	}
+	if to := report.Lease.To; to != 0 && to != m.envelope.Session() {
+		return wire.Misdirected
+	}
 	cs, view := &m.contacts, *m.View()
 	c := cs.find(from)
 	if c == nil {
@@ -30,6 +33,7 @@ func (m *Machine) hearReport(now model.Instant, from wire.SessionID, peer model.
 		}
 		return nil
 	}
+	m.noteAnswered(report)
 	defer m.progressAll(now)
 	return m.applyReport(now, report)
 }
@@ -67,9 +71,13 @@ func (m *Machine) applyReport(now model.Instant, report *wire.Report) error {
 		return nil
 	}
 	view, complete := *m.View(), m.contacts.current.anchor.completeAt(report.Stamp)
+	covers := !m.contacts.current.validates() || m.speaksForUnit(now, report)
 	if report.Ctnc <= view.Version {
 		m.refresh(now, complete, model.Snapshot{Version: report.Ctnc})
 		m.stats.Reports++
+		return nil
+	}
+	if !covers {
 		return nil
 	}
 	invalidation, err := m.interpret(report, view.Snapshot)
@@ -80,6 +88,11 @@ func (m *Machine) applyReport(now model.Instant, report *wire.Report) error {
 		return nil
 	case invalidation.All:
 		m.dropCache(AwayTooLong)
+	case m.contacts.current.validates():
+		// What reads hold is not carried on: the server may not be counting it.
+		held := m.cache.Len()
+		m.cache.Invalidate(invalidation.Stale)
+		m.calling.mustAck = m.calling.mustAck || m.cache.Len() < held
 	default:
 		m.cache.Invalidate(invalidation.Stale)
 		m.cache.Invalidate(m.cache.Uncovered(report.Station))
@@ -87,7 +100,7 @@ func (m *Machine) applyReport(now model.Instant, report *wire.Report) error {
 	}
 	view.Snapshot = model.Snapshot{Lineage: report.Lineage, Version: report.Ctnc, Position: invalidation.Position}
 	m.advance(now, dated(view, now, complete))
-	if report.DataFollows {
+	if report.DataFollows && !m.isCalled(m.contacts.current) {
 		m.ghosts.expectedBy = now.Add(m.backoff.timeout())
 	}
 	m.stats.Reports++
@@ -97,7 +110,7 @@ func (m *Machine) applyReport(now model.Instant, report *wire.Report) error {
 // interpret says what a report means for a snapshot below its ctnc.
 func (m *Machine) interpret(report *wire.Report, at model.Snapshot) (ir.Invalidation, error) {
 	scheme, _ := m.scheme(report.Scheme)
-	if report.From <= at.Version {
+	if report.From <= at.Version || m.contacts.current.validates() {
 		return scheme.Decode(report, at)
 	}
 	// The cache is out of reach, but the position of the ctnc is still worth having.

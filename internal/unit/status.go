@@ -17,6 +17,7 @@ type Stats struct {
 	Invalidated, Evicted, Overheard uint64
 	FromCarousel                    uint64 // keys that reads waited for
 	Drops, Handoffs, Reconnections  uint64
+	Checks                          uint64 // of the whole cache, item by item
 }
 
 // Status is the unit as it is now.
@@ -65,6 +66,7 @@ const (
 	StationRefused     NoticeKind = "ignoring a station that holds another database"
 	AwayTooLong        NoticeKind = "dropped the cache: the report does not reach back to its snapshot"
 	HistoryChanged     NoticeKind = "dropped the cache: the database was wiped, restored or rolled back"
+	Forgotten          NoticeKind = "the validation server has forgotten this unit; checking the cache with it"
 	ClocksDisagree     NoticeKind = "a clock has leapt or stood still; the age is unknown until the station answers"
 )
 

@@ -8,7 +8,9 @@
 package unit
 
 import (
+	"cmp"
 	"errors"
+	"fmt"
 	"math/rand/v2"
 	"slices"
 	"time"
@@ -34,6 +36,11 @@ type Config struct {
 	Wall      func(model.Instant) time.Duration
 	ClockSkew time.Duration
 	Random    *rand.Rand
+	// Call lists the stations to reach by unicast. A cell's address stands for
+	// whichever station its link leads to.
+	Call []model.Address
+	// Keepalive is the time between renewals of a lease; 0 is DefaultKeepalive.
+	Keepalive time.Duration
 	// Scheme, if not nil, reads the reports that have its code. It lets the
 	// simulator try schemes that the daemons do not offer.
 	Scheme ir.Scheme
@@ -64,6 +71,10 @@ type Machine struct {
 	saving   saving
 	wheel    wheel
 	backoff  backoff
+	calling  calling
+	lease    lease
+	checking checking
+	seq      wire.Seq
 
 	out   Output
 	stats Stats
@@ -73,6 +84,9 @@ type Machine struct {
 func New(config Config, envelope *wire.Envelope, now model.Instant) (*Machine, error) {
 	if config.Limits.Items < 1 || config.Limits.Bytes < 1 {
 		return nil, errors.New("the cache must have room for at least one item and one byte")
+	}
+	if config.Keepalive = cmp.Or(config.Keepalive, DefaultKeepalive); config.Keepalive < time.Second || config.Keepalive > MaxKeepalive {
+		return nil, fmt.Errorf("a keepalive of %v is out of range: use 1s to %v", config.Keepalive, MaxKeepalive)
 	}
 	m := &Machine{
 		config: config, envelope: envelope, started: now, advanced: now,
@@ -124,6 +138,14 @@ func (m *Machine) dispatch(now model.Instant, from wire.SessionID, peer model.Ad
 		if isCurrent && message.Lineage.History == m.View().Lineage.History {
 			m.abortReads(now, message.Oldest)
 		}
+	case *wire.IsOnline:
+		if isCurrent && message.To == m.envelope.Session() {
+			m.ask(now)
+		}
+	case *wire.Checked:
+		if isCurrent && m.trusts(message.Lineage, message.Ctnc) {
+			m.hearChecked(now, message)
+		}
 	case *wire.Fragment:
 		if isCurrent {
 			whole, err := m.gather(now, message)
@@ -141,7 +163,10 @@ func (m *Machine) dispatch(now model.Instant, from wire.SessionID, peer model.Ad
 // Tick does what is due, and hands over all that has come about since the last one.
 func (m *Machine) Tick(now model.Instant) Output {
 	m.cache.Learn()
-	m.out.Wake = min(m.tickContacts(now), m.tickGatherer(now), m.tickFetcher(now), m.tickInterest(now), m.tickSaving(now))
+	m.out.Wake = min(
+		m.tickContacts(now), m.tickCalling(now), m.tickCheck(now), m.tickGatherer(now), m.tickFetcher(now),
+		m.tickLease(now), m.tickInterest(now), m.tickSaving(now),
+	)
 	out := m.out
 	m.out = Output{}
 	return out
@@ -166,14 +191,19 @@ func (m *Machine) scheme(code wire.SchemeCode) (ir.Scheme, bool) {
 	return ir.ByCode(code)
 }
 
-func (m *Machine) send(to *contact, message wire.Message) {
+func (m *Machine) send(to *contact, message wire.Message) { m.sendTo(to.address, message) }
+
+func (m *Machine) sendTo(to model.Address, message wire.Message) {
 	payload := m.envelope.Wrap(wire.Encode(message))
 	m.stats.SentBytes[message.Kind()] += uint64(len(payload))
-	m.out.Send = append(m.out.Send, model.Datagram{Peer: to.address, Payload: payload})
+	m.out.Send = append(m.out.Send, model.Datagram{Peer: to, Payload: payload})
 }
 
 func (m *Machine) removed(item *cache.Item, cause cache.Cause) {
 	m.noteUnsaved(item.Key, nil)
+	if cause == cache.Evicted || !item.Exists { // absences share their ids, so this one may not have changed
+		m.release(item.Key)
+	}
 	if cause == cache.Evicted {
 		m.stats.Evicted++
 		return

@@ -1,17 +1,10 @@
 package versioning
 
 import (
-	"cmp"
-	"slices"
-
 	"github.com/cespare/xxhash/v2"
 
 	"cellcache/internal/model"
 )
-
-// MaxEpochs bounds the list of epochs. A unit that slept through more station
-// starts than this drops its cache.
-const MaxEpochs = 1024
 
 // Head describes a store at one moment. Its Version is the station's ctnc: the
 // store has every version up to it, and none will ever be added at or below it.
@@ -31,42 +24,23 @@ type Head struct {
 
 	// nextID is 0 where items are named by hash.
 	nextID model.ItemID
-	epochs []Epoch
+	epochs model.Epochs
 }
 
 // Generation tells apart the contents that a store has had.
 type Generation uint32
 
-// Epoch is the versions from one station start to the next.
-type Epoch struct {
-	ID    model.EpochID
-	First model.Version
-	// Last is its final commit, or 0 in the newest epoch. A version between
-	// that and the next epoch is of writes that a rollback has lost.
-	Last model.Version
-}
+// Epochs returns the list of epochs, which must not be changed.
+func (h Head) Epochs() model.Epochs { return h.epochs }
 
 // LineageAt returns the lineage of snapshot t, if the store knows it.
 func (h Head) LineageAt(t model.Version) (model.Lineage, bool) {
-	i, starts := slices.BinarySearchFunc(h.epochs, t, func(e Epoch, t model.Version) int { return cmp.Compare(e.First, t) })
-	if !starts {
-		i--
-	}
-	if i < 0 || t > cmp.Or(h.epochs[i].Last, h.Version) {
-		return model.Lineage{}, false
-	}
-	return model.Lineage{History: h.Lineage.History, Epoch: h.epochs[i].ID}, true
+	return h.epochs.LineageAt(h.Snapshot, t)
 }
 
 // beginEpoch must precede the move of h.Version to first.
 func (h *Head) beginEpoch(id model.EpochID, first model.Version) {
-	kept := slices.Clone(h.epochs[max(0, len(h.epochs)-MaxEpochs+1):])
-	if len(kept) > 0 {
-		kept[len(kept)-1].Last = h.Version
-	}
-	kept = append(kept, Epoch{ID: id, First: first})
-	h.epochs = kept
-	h.Lineage.Epoch = id
+	h.epochs, h.Lineage.Epoch = h.epochs.Then(h.Version, model.Epoch{ID: id, First: first}), id
 }
 
 // hashedIDBits makes a needless drop about as rare as one in a million changes
@@ -87,9 +61,9 @@ func (h *Head) newID(key string) model.ItemID {
 func (h Head) IDLimit() model.ItemID { return h.nextID }
 
 // PreviousEpoch returns the epoch before the newest, or the zero one.
-func (h Head) PreviousEpoch() Epoch {
+func (h Head) PreviousEpoch() model.Epoch {
 	if len(h.epochs) < 2 {
-		return Epoch{}
+		return model.Epoch{}
 	}
 	return h.epochs[len(h.epochs)-2]
 }

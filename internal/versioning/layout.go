@@ -131,9 +131,9 @@ func decodeHead(record []byte) (Head, error) {
 	h.At, h.Items = model.Instant(r.Uint()), r.Uint()
 	h.Position = model.Position{Known: true, Numbering: model.NumberingID(r.Uint()), Next: model.Serial(r.Uint())}
 	h.nextID = model.ItemID(r.Uint())
-	h.epochs = make([]Epoch, r.Count())
+	h.epochs = make(model.Epochs, r.Count())
 	for i := range h.epochs {
-		h.epochs[i] = Epoch{model.EpochID(r.Uint()), model.Version(r.Uint()), model.Version(r.Uint())}
+		h.epochs[i] = model.Epoch{ID: model.EpochID(r.Uint()), First: model.Version(r.Uint()), Last: model.Version(r.Uint())}
 		h.Lineage.Epoch = h.epochs[i].ID
 	}
 	h.HasPartial = r.Bool()

@@ -19,24 +19,21 @@ func (s *Store) Clear(fresh model.HistoryID) error {
 type Origin struct {
 	History model.HistoryID
 	Version model.Version
-	Epochs  []Epoch // oldest first; there must be one
+	Epochs  model.Epochs // there must be one
 	// Numbering must be new, since the updates before Version cannot be counted.
 	Numbering model.NumberingID
 }
 
 // Continues reports whether head, of a store that mirrors the database, is part of o's past.
 func (o Origin) Continues(head Head) bool {
-	latest := Head{epochs: o.Epochs}
-	latest.Lineage.History, latest.Version = o.History, o.Version
-	lineage, known := latest.LineageAt(head.Version)
-	return known && lineage == head.Lineage
+	return o.Epochs.Lead(model.Snapshot{Lineage: model.Lineage{History: o.History}, Version: o.Version}, head.Lineage, head.Version)
 }
 
 // Load replaces the store's contents with one snapshot of a database that is
 // kept elsewhere. Items are from then on named by hash.
 func (s *Store) Load(origin Origin, items iter.Seq2[model.Entry, error]) error {
 	return s.replace(origin.History, func(b *bulk) (*Head, error) {
-		head := &Head{Oldest: origin.Version, epochs: slices.Clone(origin.Epochs[max(0, len(origin.Epochs)-MaxEpochs):])}
+		head := &Head{Oldest: origin.Version, epochs: slices.Clone(origin.Epochs[max(0, len(origin.Epochs)-model.MaxEpochs):])}
 		head.Snapshot = model.Snapshot{
 			Lineage: model.Lineage{History: origin.History, Epoch: origin.Epochs[len(origin.Epochs)-1].ID},
 			Version: origin.Version, Position: model.Position{Known: true, Numbering: origin.Numbering},

@@ -8,6 +8,8 @@ type Data struct {
 	Lineage model.Lineage
 	Ctnc    model.Version
 	Items   []Item
+	// Grant is set only by a validation server.
+	Grant Grant
 }
 
 // Item is one entry of a Data message.
@@ -29,8 +31,14 @@ type serverList struct {
 
 const maxHoldersBytes = 512
 
-// DataOverhead is the most that a Data message takes beyond its items' sizes.
-const DataOverhead = 2 + 10 + 9 + 3
+// Overhead is the most that the message takes beyond its items' sizes.
+func (d *Data) Overhead() int {
+	const plain = 2 + 10 + 9 + 3
+	if d.Grant.Term != 0 {
+		return plain + grantSize
+	}
+	return plain
+}
 
 // Size is at most what the item adds to a Data message with this ctnc.
 func (i Item) Size(ctnc model.Version) int {
@@ -61,7 +69,7 @@ func (d *Data) fields(c *coder) {
 			lists = append(lists, serverList{uint16(index), string(item.Holders)})
 		}
 	}
-	if !c.optional(len(lists) > 0) {
+	if !c.optional(len(lists) > 0 || d.Grant.Term != 0) {
 		return
 	}
 	list(c, &lists, 2, func(l *serverList) {
@@ -71,4 +79,7 @@ func (d *Data) fields(c *coder) {
 			d.Items[l.index].Holders = model.Holders(l.holders)
 		}
 	})
+	if c.optional(d.Grant.Term != 0) {
+		d.Grant.fields(c)
+	}
 }

@@ -55,9 +55,9 @@ func Split(of Kind, encoded []byte, id TransferID, subject Subject, room int) []
 type Resend struct {
 	To       SessionID
 	Transfer TransferID
-	// Bit i of Missing, lowest bit first, stands for fragment First+i.
+	// Number i in Missing stands for fragment First+i.
 	First   uint16
-	Missing []byte
+	Missing Bitmap
 }
 
 // Kind implements Message.
@@ -67,14 +67,11 @@ func (r *Resend) fields(c *coder) {
 	number(c, &r.To)
 	number(c, &r.Transfer)
 	number(c, &r.First)
-	c.bytes(&r.Missing)
+	c.bytes((*[]byte)(&r.Missing))
 }
 
 // Wants reports whether the fragment with this index is asked for.
-func (r *Resend) Wants(index int) bool {
-	bit := index - int(r.First)
-	return bit >= 0 && bit/8 < len(r.Missing) && r.Missing[bit/8]&(1<<(bit%8)) != 0
-}
+func (r *Resend) Wants(index int) bool { return r.Missing.Has(index - int(r.First)) }
 
 // Assembly collects the fragments of one message.
 type Assembly struct {
@@ -123,8 +120,7 @@ func (a *Assembly) Resend(to SessionID, room int) *Resend {
 	r := &Resend{To: to, Transfer: a.Transfer, First: uint16(first)}
 	for bit, chunk := range a.chunks[first:min(len(a.chunks), first+8*(room-resendOverhead))] {
 		if chunk == nil {
-			r.Missing = append(r.Missing, make([]byte, bit/8+1-len(r.Missing))...)
-			r.Missing[bit/8] |= 1 << (bit % 8)
+			r.Missing.Add(bit)
 		}
 	}
 	return r

@@ -6,6 +6,7 @@
 package wire
 
 import (
+	"fmt"
 	"time"
 
 	"github.com/cespare/xxhash/v2"
@@ -28,11 +29,19 @@ const (
 	KindSchedule
 	KindBeacon
 	KindSample
+	KindOnline
+	KindIsOnline
+	KindUncached
+	KindCheck
+	KindChecked
 	// KindLimit is above every kind.
 	KindLimit
 )
 
-var kindNames = [KindLimit]string{"", "report", "data", "request", "interest", "probe", "echo", "abort", "fragment", "resend", "schedule", "beacon", "sample"}
+var kindNames = [KindLimit]string{
+	"", "report", "data", "request", "interest", "probe", "echo", "abort", "fragment", "resend", "schedule", "beacon", "sample",
+	"online", "is_online", "uncached", "check", "checked",
+}
 
 func (k Kind) String() string {
 	if k >= KindLimit {
@@ -74,9 +83,43 @@ func newMessage(kind Kind) Message {
 		return new(Beacon)
 	case KindSample:
 		return new(Sample)
+	case KindOnline:
+		return new(Online)
+	case KindIsOnline:
+		return new(IsOnline)
+	case KindUncached:
+		return new(Uncached)
+	case KindCheck:
+		return new(Check)
+	case KindChecked:
+		return new(Checked)
 	default:
 		return nil
 	}
+}
+
+// Addressee returns the session that a unit's message is for. It is 0, which no
+// session is, for the messages that only servers send.
+func Addressee(m Message) SessionID {
+	switch m := m.(type) {
+	case *Request:
+		return m.To
+	case *Probe:
+		return m.To
+	case *Interest:
+		return m.To
+	case *Sample:
+		return m.To
+	case *Resend:
+		return m.To
+	case *Online:
+		return m.To
+	case *Uncached:
+		return m.To
+	case *Check:
+		return m.To
+	}
+	return 0
 }
 
 // SessionID is drawn at random each time a station or unit starts.
@@ -94,8 +137,19 @@ type Millis uint64
 // MaxMillis is some 35 years, and also stands for any longer or unknown time.
 const MaxMillis Millis = 1 << 40
 
-// MaxPeriod is the longest time between reports.
-const MaxPeriod = time.Hour
+// The range of the time between reports.
+const (
+	MinPeriod = 10 * time.Millisecond
+	MaxPeriod = time.Hour
+)
+
+// CheckPeriod refuses a period outside that range.
+func CheckPeriod(period time.Duration) error {
+	if period < MinPeriod || period > MaxPeriod {
+		return fmt.Errorf("a period of %v is out of range: use %v to %v", period, MinPeriod, MaxPeriod)
+	}
+	return nil
+}
 
 // FloorMillis rounds d down.
 func FloorMillis(d time.Duration) Millis { return min(Millis(max(0, d)/time.Millisecond), MaxMillis) }

@@ -46,6 +46,17 @@ const (
 	Behind
 )
 
+// RelationTo answers the question for a server that has come to head by these epochs.
+func (q Question) RelationTo(head model.Snapshot, epochs model.Epochs) Relation {
+	switch {
+	case epochs.Lead(head, q.Lineage, q.Version):
+		return Continues
+	case q.Lineage.History == head.Lineage.History && q.Version > head.Version:
+		return Behind
+	}
+	return Unrelated
+}
+
 // Echo answers a Probe.
 type Echo struct {
 	To SessionID

@@ -1,6 +1,10 @@
 package wire
 
-import "cellcache/internal/model"
+import (
+	"time"
+
+	"cellcache/internal/model"
+)
 
 // SchemeCode says how to read a report's body.
 type SchemeCode uint8
@@ -12,6 +16,13 @@ type Stamp struct {
 	// Lag says that ctnc holds every write acknowledged before Sent minus Lag.
 	// It is MaxMillis if the station cannot tell.
 	Lag Millis
+}
+
+// NewStamp dates a ctnc that holds every write acknowledged before complete.
+// round is how the time of sending becomes milliseconds.
+func NewStamp(started, now, complete model.Instant, round func(time.Duration) Millis) Stamp {
+	sent := round(now.Sub(started))
+	return Stamp{Sent: sent, Lag: CeilMillis(started.Add(sent.Duration()).Sub(complete))}
 }
 
 func (s *Stamp) fields(c *coder) {
@@ -35,6 +46,10 @@ type Report struct {
 	// Station, if not 0, says that of the partly replicated items the report
 	// covers only those with this station on their lists.
 	Station model.StationNumber
+	// Lease is set in a validation server's report to one unit. Without it such a
+	// report is a bulletin, for all whose lease says so but those Excepted.
+	Lease    Lease
+	Excepted []Term
 }
 
 // Kind implements Message.
@@ -48,7 +63,16 @@ func (r *Report) fields(c *coder) {
 	flags(c, &r.Brief, &r.DataFollows)
 	number(c, &r.Scheme)
 	c.bytes(&r.Body)
-	if c.optional(r.Station != 0) {
+	hasLease := r.Lease != Lease{} || len(r.Excepted) > 0
+	if c.optional(r.Station != 0 || hasLease) {
 		number(c, &r.Station)
+	}
+	if c.optional(hasLease) {
+		c.nested(4, func() {
+			number(c, &r.Lease.To)
+			number(c, &r.Lease.Term)
+			number(c, &r.Lease.Until)
+			list(c, &r.Excepted, 1, func(term *Term) { number(c, term) })
+		})
 	}
 }

@@ -7,10 +7,12 @@ type Request struct {
 	To   SessionID
 	At   model.Version
 	Keys []string
+	// Seq is set only for a validation server.
+	Seq Seq
 }
 
-// RequestOverhead is the most that a Request or Interest takes beyond its list.
-const RequestOverhead = 2 + 9 + 9 + 3
+// RequestOverhead is the most that a Request, Uncached or Interest takes beyond its list.
+const RequestOverhead = 2 + 9 + 9 + 3 + 9
 
 // KeySize is at most what key adds to a Request.
 func KeySize(key string) int { return textSize(key) }
@@ -22,6 +24,9 @@ func (r *Request) fields(c *coder) {
 	number(c, &r.To)
 	number(c, &r.At)
 	list(c, &r.Keys, 1, func(key *string) { c.text(key, model.CheckKey) })
+	if c.optional(r.Seq != 0) {
+		number(c, &r.Seq)
+	}
 }
 
 // Abort refuses a Request for a snapshot older than Oldest.

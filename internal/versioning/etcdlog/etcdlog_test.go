@@ -267,14 +267,14 @@ func TestMarkersAreBounded(t *testing.T) {
 	t.Parallel()
 	etcd := etcdtest.Start(t, 1, "--max-txn-ops=2000")
 	var markers []clientv3.Op
-	for i := range versioning.MaxEpochs + 3 {
+	for i := range model.MaxEpochs + 3 {
 		markers = append(markers, clientv3.OpPut(fmt.Sprintf("%sepochs/%08x", prefix, i+1), ""))
 	}
 	_, err := etcd.Client.Txn(t.Context()).Then(markers...).Commit()
 	apitest.Must(t, err)
 	newStation(t, etcd.URLs()...).put(nil)
 	left, err := etcd.Client.Get(t.Context(), prefix+"epochs/", clientv3.WithPrefix(), clientv3.WithCountOnly())
-	if err != nil || left.Count != versioning.MaxEpochs {
+	if err != nil || left.Count != model.MaxEpochs {
 		t.Fatalf("got %v, %v", left, err)
 	}
 }

@@ -81,7 +81,7 @@ func (f *follower) isCatchingUp() bool { return model.Version(f.reached.Load()) 
 // quiet database its caches at each reconnection.
 func (f *follower) quietUntil() (model.Version, bool) {
 	head := f.log.store.Head()
-	i := slices.IndexFunc(f.origin.Epochs, func(e versioning.Epoch) bool { return e.Last == head.Version })
+	i := slices.IndexFunc(f.origin.Epochs, func(e model.Epoch) bool { return e.Last == head.Version })
 	if i < 0 {
 		return 0, false
 	}

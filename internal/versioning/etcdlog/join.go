@@ -52,7 +52,7 @@ func (m *member) join() (versioning.Origin, error) {
 			label.Format, label.History = layoutFormat, versioning.RandomID[model.HistoryID]()
 			writes = append(writes, clientv3.OpPut(m.keys.database(), label.encode()))
 		}
-		for _, e := range old[:min(max(0, len(old)+1-versioning.MaxEpochs), maxDropped)] {
+		for _, e := range old[:min(max(0, len(old)+1-model.MaxEpochs), maxDropped)] {
 			writes = append(writes, clientv3.OpDelete(m.keys.marker(e.ID)))
 		}
 		done, err := m.writeIf(answerTimeout, []clientv3.Cmp{isAt(m.keys.database(), labelled), isAt(m.keys.marker(id), 0)}, writes...)
@@ -71,19 +71,19 @@ func (m *member) join() (versioning.Origin, error) {
 }
 
 // epochs returns those of a snapshot, oldest first. Version 0 is the newest snapshot.
-func (m *member) epochs(at model.Version) (epochs []versioning.Epoch, _ error) {
+func (m *member) epochs(at model.Version) (epochs []model.Epoch, _ error) {
 	for kv, err := range m.scan(m.keys.markers(), at, clientv3.WithKeysOnly()) {
 		if err != nil {
 			return nil, err
 		}
 		if id := m.keys.epochOf(kv.Key); id != 0 {
-			epochs = append(epochs, versioning.Epoch{ID: id, First: model.Version(kv.CreateRevision), Last: model.Version(kv.ModRevision)})
+			epochs = append(epochs, model.Epoch{ID: id, First: model.Version(kv.CreateRevision), Last: model.Version(kv.ModRevision)})
 		}
 	}
 	if at != 0 && len(epochs) == 0 {
 		return nil, fmt.Errorf("revision %d lacks the marker that it wrote", at)
 	}
-	slices.SortFunc(epochs, func(a, b versioning.Epoch) int { return cmp.Compare(a.First, b.First) })
+	slices.SortFunc(epochs, func(a, b model.Epoch) int { return cmp.Compare(a.First, b.First) })
 	return epochs, nil
 }
 

@@ -1,0 +1,53 @@
+package downlink
+
+import "cellcache/internal/wire"
+
+// Batch fills one datagram with items.
+type Batch struct {
+	data       wire.Data
+	room, used int
+}
+
+// NewBatch returns a batch for messages like data, of up to room bytes.
+func NewBatch(data wire.Data, room int) *Batch {
+	return &Batch{data: data, room: room - data.Overhead()}
+}
+
+// IsTooLarge reports whether item would not fit even an empty batch.
+func (b *Batch) IsTooLarge(item wire.Item) bool { return item.Size(b.data.Ctnc) > b.room }
+
+// HasRoomFor reports whether all of items would fit.
+func (b *Batch) HasRoomFor(items []wire.Item) bool {
+	size := b.used
+	for _, item := range items {
+		size += item.Size(b.data.Ctnc)
+	}
+	return size <= b.room
+}
+
+// Add reports whether item fitted.
+func (b *Batch) Add(item wire.Item) bool {
+	size := item.Size(b.data.Ctnc)
+	if b.used+size > b.room {
+		return false
+	}
+	b.data.Items, b.used = append(b.data.Items, item), b.used+size
+	return true
+}
+
+// Take empties the batch and returns it encoded, or nil if it held nothing.
+func (b *Batch) Take() []byte {
+	if b.used == 0 {
+		return nil
+	}
+	encoded := wire.Encode(&b.data)
+	b.data.Items, b.used = b.data.Items[:0], 0
+	return encoded
+}
+
+// Alone returns a message like the batch's that has just item.
+func (b *Batch) Alone(item wire.Item) *wire.Data {
+	data := b.data
+	data.Items = []wire.Item{item}
+	return &data
+}

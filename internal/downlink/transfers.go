@@ -1,0 +1,154 @@
+package downlink
+
+import (
+	"slices"
+
+	"cellcache/internal/model"
+	"cellcache/internal/wire"
+)
+
+// Fragmented messages are kept for a while, to repeat what units lost. A unit
+// that asks too late starts over.
+const (
+	maxKeptTransfers = 1024
+	maxKeptBytes     = 32 << 20
+	// Beyond these, large items wait as asks, which take no room.
+	maxActiveTransfers = 16
+	maxActiveBytes     = 4 << 20
+)
+
+// Transfer is a message that goes out in fragments.
+type Transfer struct {
+	traffic   Traffic
+	to        model.Address
+	fragments []wire.Fragment
+	bytes     int
+	carries   model.Fact // which item it is, without the value
+
+	firstPass int    // the fragments below this have been sent once
+	repeat    []bool // those asked for again
+	repeats   int
+	cursor    int
+}
+
+// IsInFirstPass reports whether some fragment has never been sent. t may be nil.
+func (t *Transfer) IsInFirstPass() bool { return t != nil && t.firstPass < len(t.fragments) }
+
+func (t *Transfer) isActive() bool { return t.IsInFirstPass() || t.repeats > 0 }
+
+func (t *Transfer) next() Parcel {
+	if t.IsInFirstPass() {
+		t.firstPass++
+		return Parcel{t.traffic, t.to, wire.Encode(&t.fragments[t.firstPass-1])}
+	}
+	for !t.repeat[t.cursor] {
+		t.cursor = (t.cursor + 1) % len(t.repeat)
+	}
+	t.repeat[t.cursor] = false
+	t.repeats--
+	return Parcel{Repair, t.to, wire.Encode(&t.fragments[t.cursor])}
+}
+
+// Transfers are those of one session.
+type Transfers struct {
+	lastID    wire.TransferID
+	kept      []*Transfer // oldest first
+	keptBytes int
+	active    []*Transfer
+}
+
+// StartReport begins to send an encoded report in fragments of up to room bytes.
+func (ts *Transfers) StartReport(to model.Address, encoded []byte, ctnc model.Version, room int) *Transfer {
+	return ts.start(Report, to, wire.KindReport, encoded, wire.Subject(ctnc), room)
+}
+
+// StartItem does so for data, which has one item.
+func (ts *Transfers) StartItem(traffic Traffic, to model.Address, data *wire.Data, room int) {
+	item := data.Items[0]
+	t := ts.start(traffic, to, wire.KindData, wire.Encode(data), wire.Subject(wire.HashKey(item.Key)), room)
+	t.carries = item.Fact
+	t.carries.Value = ""
+}
+
+func (ts *Transfers) start(traffic Traffic, to model.Address, of wire.Kind, encoded []byte, subject wire.Subject, room int) *Transfer {
+	ts.lastID++
+	t := &Transfer{traffic: traffic, to: to, fragments: wire.Split(of, encoded, ts.lastID, subject, room), bytes: len(encoded)}
+	t.repeat = make([]bool, len(t.fragments))
+	ts.kept, ts.keptBytes, ts.active = append(ts.kept, t), ts.keptBytes+t.bytes, append(ts.active, t)
+	for len(ts.kept) > maxKeptTransfers || ts.keptBytes > maxKeptBytes {
+		oldest := ts.kept[0]
+		oldest.firstPass, oldest.repeats = len(oldest.fragments), 0
+		ts.kept, ts.keptBytes = slices.Delete(ts.kept, 0, 1), ts.keptBytes-oldest.bytes
+		ts.retire(oldest)
+	}
+	return t
+}
+
+func (ts *Transfers) find(id wire.TransferID) *Transfer {
+	if i := slices.IndexFunc(ts.kept, func(t *Transfer) bool { return t.fragments[0].Transfer == id }); i >= 0 {
+		return ts.kept[i]
+	}
+	return nil
+}
+
+// Resend marks fragments to repeat. Many units that lost the same one mark it
+// once. to is the cell, or else the asker, whose address may have changed; for
+// what it alone lacks of a broadcast, Resend returns the parcels.
+func (ts *Transfers) Resend(r *wire.Resend, to model.Address) (own []Parcel) {
+	t := ts.find(r.Transfer)
+	if t == nil {
+		return nil
+	}
+	wasActive := t.isActive()
+	for index := range t.firstPass {
+		switch {
+		case !r.Wants(index):
+		case t.to.IsCell() && !to.IsCell():
+			own = append(own, Parcel{Repair, to, wire.Encode(&t.fragments[index])})
+		case !t.repeat[index]:
+			t.repeat[index] = true
+			t.repeats++
+		}
+	}
+	if !t.to.IsCell() && !to.IsCell() {
+		t.to = to
+	}
+	if !wasActive && t.isActive() {
+		ts.active = append(ts.active, t)
+	}
+	return own
+}
+
+// AreActive reports whether there is a fragment to send.
+func (ts *Transfers) AreActive() bool { return len(ts.active) > 0 }
+
+// Next returns a fragment of the oldest active transfer.
+func (ts *Transfers) Next() Parcel { return ts.NextOf(ts.active[0]) }
+
+// NextOf returns a fragment of t, which must be active.
+func (ts *Transfers) NextOf(t *Transfer) Parcel {
+	p := t.next()
+	if !t.isActive() {
+		ts.retire(t)
+	}
+	return p
+}
+
+func (ts *Transfers) retire(t *Transfer) {
+	ts.active = slices.DeleteFunc(ts.active, func(other *Transfer) bool { return other == t })
+}
+
+// IsSending reports whether some of key as of a snapshot is still to go out to
+// that address. The asker will hear that, and ask for the fragments that it missed.
+func (ts *Transfers) IsSending(key string, at model.Version, to model.Address) bool {
+	return slices.ContainsFunc(ts.active, func(t *Transfer) bool { return t.to == to && t.carries.Key == key && t.carries.HoldsAt(at) })
+}
+
+// AreBacklogged reports whether further large items had better wait.
+func (ts *Transfers) AreBacklogged() bool {
+	bytes := 0
+	for _, t := range ts.active {
+		bytes += t.bytes
+	}
+	return len(ts.active) >= maxActiveTransfers || bytes >= maxActiveBytes
+}

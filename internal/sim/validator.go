@@ -1,0 +1,143 @@
+package sim
+
+import (
+	"errors"
+	"time"
+
+	"cellcache/internal/model"
+	"cellcache/internal/validation"
+	"cellcache/internal/versioning"
+)
+
+// originPatience is how long a validator waits for an origin that does not answer.
+const originPatience = time.Second
+
+// Validator is a simulated mss --scheme vs.
+type Validator struct {
+	tower
+	Config validation.Config
+	Origin *Station
+	// Delay is that of the wire to the origin, each way. IsCutOff breaks the wire.
+	Delay    time.Duration
+	IsCutOff bool
+	// Wire counts what has crossed it.
+	Wire WireCounts
+
+	server *validation.Server
+}
+
+// WireCounts is the traffic between a validator and its origin.
+type WireCounts struct {
+	Reads, Polls, ChangedKeys, KeyBytes, ValueBytes uint64
+}
+
+// NewValidator returns a validator that has yet to Start.
+func (w *World) NewValidator(config validation.Config, origin *Station) *Validator {
+	v := &Validator{tower: tower{host: w.newHost()}, Config: config, Origin: origin, Delay: time.Millisecond}
+	v.step = v.tick
+	return v
+}
+
+// Start starts the process, which remembers nothing.
+func (v *Validator) Start() {
+	v.boot(0)
+	server, err := validation.New(v.Config, v.world.newEnvelope(), v.now())
+	v.world.fail(err)
+	v.server = server
+	v.poll(server)
+}
+
+// Kill ends the process.
+func (v *Validator) Kill() { v.halt() }
+
+// Stats returns what the validator has counted since it last started.
+func (v *Validator) Stats() validation.Stats { return v.server.Stats() }
+
+func (v *Validator) tick(d *model.Datagram) {
+	if d != nil {
+		v.server.Receive(v.now(), *d)
+	}
+	out := v.server.Tick(v.now())
+	for _, d := range out.Send {
+		v.transmit(d)
+	}
+	v.setTimer(out.Wake)
+	for _, f := range out.Fetch {
+		v.fetch(v.server, f)
+	}
+}
+
+func (v *Validator) reachesOrigin() bool {
+	return !v.IsCutOff && v.Origin.IsAwake() && v.Origin.Head().Version != 0
+}
+
+// back has an answer arrive, once the process that asked is awake to take it.
+func (v *Validator) back(asker *validation.Server, after time.Duration, take func()) {
+	v.world.After(after, func() {
+		switch {
+		case !v.running || v.server != asker:
+		case v.asleep:
+			v.back(asker, v.Config.Period/4, take)
+		default:
+			take()
+			v.tick(nil)
+		}
+	})
+}
+
+// poll is one long poll of the origin, which ends at a change or after a quarter of a period.
+func (v *Validator) poll(asker *validation.Server) {
+	w, o := v.world, v.Origin
+	since, _ := asker.Head()
+	isOver := false
+	answer := func() {
+		if isOver {
+			return
+		}
+		if isOver = true; !v.reachesOrigin() {
+			v.back(asker, originPatience, func() { v.poll(asker) })
+			return
+		}
+		lag, head := o.now().Sub(o.database().CompleteAt(o.now())), o.Head()
+		keys, err := o.store.KeysSince(head, since)
+		update := validation.Update{Head: head.Snapshot, Epochs: head.Epochs(), Complete: v.now().Add(-lag).Add(-lag / 1000), Keys: keys}
+		v.Wire.Polls++
+		for _, key := range keys {
+			v.Wire.ChangedKeys, v.Wire.KeyBytes = v.Wire.ChangedKeys+1, v.Wire.KeyBytes+uint64(len(key))
+		}
+		v.back(asker, v.Delay, func() {
+			if err != nil && since.Version != 0 {
+				asker.Restart(w.newEnvelope(), v.now())
+			}
+			asker.Advance(v.now(), update)
+			v.poll(asker)
+		})
+	}
+	w.After(v.Delay, func() {
+		if !v.reachesOrigin() || o.Head().Version != since.Version {
+			answer()
+			return
+		}
+		o.onChange = append(o.onChange, answer)
+		w.After(v.Config.Period/4, answer)
+	})
+}
+
+func (v *Validator) fetch(asker *validation.Server, f validation.Fetch) {
+	v.world.After(v.Delay, func() {
+		result, after := validation.Supplied{Fetch: f, Failed: true}, originPatience
+		if o := v.Origin; v.reachesOrigin() {
+			fact, err := o.store.ReadFor(o.Head(), f.Head, f.At, f.Key)
+			if err == nil && fact.Elsewhere {
+				value, held := o.valueFromHolder(fact.Entry, f.At)
+				fact.Value, fact.Elsewhere = value, !held
+			}
+			if errors.Is(err, versioning.ErrPruned) {
+				result.Oldest = o.Head().Oldest
+			}
+			result.Fact, result.Failed, after = fact, err != nil || fact.Elsewhere, v.Delay
+			v.Wire.Reads, v.Wire.KeyBytes, v.Wire.ValueBytes = v.Wire.Reads+1, v.Wire.KeyBytes+uint64(len(f.Key)), v.Wire.ValueBytes+uint64(len(fact.Value))
+		}
+		v.back(asker, after, func() { asker.Supply(v.now(), result) })
+	})
+}

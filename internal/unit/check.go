@@ -1,0 +1,85 @@
+package unit
+
+import (
+	"slices"
+	"strings"
+
+	"cellcache/internal/model"
+	"cellcache/internal/wire"
+)
+
+// maxChecks is how many datagrams of a check are outstanding at once.
+const maxChecks = 8
+
+// checking asks about every cached item, when no report can say what changed.
+// The snapshot stays where it is meanwhile.
+type checking struct {
+	queued []wire.Claim
+	flying []*chunk
+	lastID wire.CheckID
+}
+
+type chunk struct {
+	id     wire.CheckID
+	claims []wire.Claim
+	tries  int
+	due    model.Instant
+}
+
+func (c *checking) isUnderWay() bool { return len(c.queued)+len(c.flying) > 0 }
+
+func (c *checking) cancel() { *c = checking{lastID: c.lastID} }
+
+func (m *Machine) startCheck() {
+	c := &m.checking
+	c.cancel()
+	for key, item := range m.cache.All() {
+		c.queued = append(c.queued, wire.Claim{Key: key, Holders: item.Holders})
+	}
+	slices.SortFunc(c.queued, func(a, b wire.Claim) int { return strings.Compare(a.Key, b.Key) })
+	if c.isUnderWay() {
+		m.stats.Checks++
+	}
+}
+
+func (m *Machine) tickCheck(now model.Instant) (wake model.Instant) {
+	c, station := &m.checking, m.contacts.current
+	if !c.isUnderWay() || m.contacts.isLost(now) {
+		return model.Never
+	}
+	for len(c.flying) < maxChecks && len(c.queued) > 0 {
+		n, room := 0, m.envelope.Room()-wire.CheckOverhead
+		for previous := (wire.Claim{}); n < len(c.queued) && (n == 0 || c.queued[n].Size(previous) <= room); n++ {
+			room, previous = room-c.queued[n].Size(previous), c.queued[n]
+		}
+		c.lastID++
+		c.flying, c.queued = append(c.flying, &chunk{id: c.lastID, claims: c.queued[:n], due: now}), c.queued[n:]
+	}
+	wake = model.Never
+	for _, part := range c.flying {
+		if part.due <= now {
+			m.send(station, &wire.Check{To: station.session, Seq: m.nextSeq(), ID: part.id, At: m.View().Version, Claims: part.claims})
+			part.tries++
+			part.due = now.Add(m.backoff.pause(part.tries, m.backoff.jitter()))
+		}
+		wake = min(wake, part.due)
+	}
+	return wake
+}
+
+func (m *Machine) hearChecked(now model.Instant, checked *wire.Checked) {
+	c := &m.checking
+	i := slices.IndexFunc(c.flying, func(part *chunk) bool { return part.id == checked.ID })
+	if i < 0 || checked.To != m.envelope.Session() || checked.Grant.Term != m.lease.term {
+		return
+	}
+	for n, claim := range c.flying[i].claims {
+		if checked.Changed.Has(n) {
+			m.cache.InvalidateKey(claim.Key)
+		}
+	}
+	if c.flying = slices.Delete(c.flying, i, i+1); !c.isUnderWay() {
+		c.cancel()
+		m.ask(now)
+	}
+}

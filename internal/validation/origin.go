@@ -1,0 +1,176 @@
+package validation
+
+import (
+	"slices"
+
+	"cellcache/internal/model"
+	"cellcache/internal/wire"
+)
+
+// Bounds on what waits for the origin.
+const (
+	MaxFetches = 8192
+	maxWaiters = 1 << 18
+)
+
+// Update takes the server to a later snapshot of the origin, or confirms the one that it has.
+type Update struct {
+	Head model.Snapshot
+	// Epochs may be nil if they are as before.
+	Epochs model.Epochs
+	// Complete is an instant before which Head lacks no acknowledged write.
+	Complete model.Instant
+	// Keys are those that changed since the last Update.
+	Keys []string
+}
+
+// Fetch asks the origin for a key as of a snapshot on the way to Head.
+type Fetch struct {
+	Key     string
+	At      model.Version
+	Head    model.Snapshot
+	session wire.SessionID
+}
+
+// Supplied is what came of a Fetch.
+type Supplied struct {
+	Fetch
+	Fact model.Fact
+	// Failed means that there is no Fact. If that is because the snapshot is no
+	// longer kept, Oldest is the first that is.
+	Failed bool
+	Oldest model.Version
+}
+
+// fetching is the one fetch of an item that may be under way.
+type fetching struct {
+	waiters []waiter
+	// overtakenAfter, if not 0, is the last snapshot before a change that came meanwhile.
+	overtakenAfter model.Version
+}
+
+// waiter is a key of a Request, or of a Check.
+type waiter struct {
+	member *member
+	at     model.Version
+	check  *checking
+	claim  int
+}
+
+// Advance is the paper's Updated.
+func (s *Server) Advance(now model.Instant, update Update) {
+	before := s.head.Version
+	s.head, s.complete = update.Head, max(s.complete, update.Complete)
+	if update.Epochs != nil {
+		s.epochs = update.Epochs
+	}
+	var refresh []*item
+	for _, key := range update.Keys {
+		if it := s.items.byKey[key]; it != nil && s.outdate(now, it, before) {
+			refresh = append(refresh, it)
+		}
+	}
+	for _, it := range refresh {
+		s.startFetch(it, s.head.Version)
+	}
+	s.settle(now)
+}
+
+// outdate notes that it has changed after a snapshot, and reports whether anyone held it.
+func (s *Server) outdate(now model.Instant, it *item, lastValid model.Version) (wasHeld bool) {
+	if it.fetch != nil && it.fetch.overtakenAfter == 0 {
+		it.fetch.overtakenAfter = lastValid
+	}
+	if !it.isCurrent {
+		return false
+	}
+	if wasHeld = len(it.holders) > 0; wasHeld {
+		s.mark(it)
+		s.items.keepAWhile(now, it)
+	}
+	if !it.fact.Elsewhere {
+		it.past = &model.Fact{Entry: it.fact, Through: lastValid}
+	}
+	it.fact, it.isCurrent = model.Entry{}, false
+	s.items.account(it)
+	return wasHeld
+}
+
+// startFetch does nothing if a fetch is under way, or too many are.
+func (s *Server) startFetch(it *item, at model.Version) {
+	if it.fetch == nil && s.stats.Fetching < MaxFetches {
+		it.fetch = &fetching{}
+		s.fetches = append(s.fetches, Fetch{Key: it.key, At: at, Head: s.head, session: s.envelope.Session()})
+		s.stats.Fetching++
+		s.stats.Fetched++
+	}
+}
+
+// wait puts w behind the item's fetch.
+func (s *Server) wait(now model.Instant, it *item, w waiter) {
+	at := w.at
+	if w.check != nil {
+		at = s.head.Version
+	}
+	switch s.startFetch(it, at); {
+	case it.fetch == nil || s.stats.Waiting >= maxWaiters:
+		s.stats.Shed++
+		s.items.keepAWhile(now, it)
+	case !slices.Contains(it.fetch.waiters[max(0, len(it.fetch.waiters)-recentWaiters):], w):
+		it.fetch.waiters = append(it.fetch.waiters, w)
+		s.stats.Waiting++
+	}
+}
+
+// recentWaiters are searched for a repeat, which would only cost a second reply.
+const recentWaiters = 256
+
+// Supply ends fetches.
+func (s *Server) Supply(now model.Instant, results ...Supplied) {
+	for _, result := range results {
+		if s.stats.Fetching--; result.session == s.envelope.Session() {
+			s.supply(now, s.items.byKey[result.Key], result)
+		}
+	}
+	s.settle(now)
+}
+
+func (s *Server) supply(now model.Instant, it *item, result Supplied) {
+	fetch := it.fetch
+	it.fetch, s.stats.Waiting = nil, s.stats.Waiting-len(fetch.waiters)
+	if result.Failed = result.Failed || !result.Fact.HoldsAt(result.At); !result.Failed {
+		s.store(it, result, fetch.overtakenAfter)
+		s.items.keepAWhile(now, it)
+	}
+	for _, w := range fetch.waiters {
+		switch {
+		case w.member.isForgotten:
+		case !result.Failed && w.check != nil:
+			s.judge(now, it, w, fetch.overtakenAfter != 0)
+		case !result.Failed:
+			s.answer(now, it, w)
+		case w.check == nil && w.at < result.Oldest:
+			s.abort(w.member, result.Oldest)
+		case result.Oldest != 0 && result.Oldest <= s.head.Version:
+			s.wait(now, it, w)
+		}
+	}
+	if result.Failed && !s.items.lingering.Contains(it) {
+		s.items.dropIfUnused(it)
+	}
+}
+
+// store believes the origin only as far as the head that the fetch named. Beyond
+// that it goes by the updates, which have then told of any change.
+func (s *Server) store(it *item, result Supplied, overtakenAfter model.Version) {
+	fact := result.Fact
+	switch fact.Key = it.key; {
+	case fact.Through < result.Head.Version:
+		it.past = &fact
+	case overtakenAfter != 0:
+		fact.Through, it.past = overtakenAfter, &fact
+	default:
+		it.fact, it.isCurrent = fact.Entry, true
+	}
+	s.items.account(it)
+}

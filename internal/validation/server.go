@@ -1,0 +1,182 @@
+// Package validation is the logic of a validation server: a cache between an
+// origin and its units, which knows what each unit holds and tells it of just
+// those changes. It owns no socket, clock or goroutine.
+//
+// A driver passes on the origin's changes with [Server.Advance], datagrams with
+// [Server.Receive], and what it was asked to fetch with [Server.Supply]. After
+// each it calls [Server.Tick], and again at the instant that Tick names.
+package validation
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"time"
+
+	"cellcache/internal/downlink"
+	"cellcache/internal/ir"
+	"cellcache/internal/model"
+	"cellcache/internal/wire"
+)
+
+// Config is a server's settings.
+type Config struct {
+	Name string
+	// Period is the time between the reports that keep an idle unit's snapshot fresh.
+	Period time.Duration
+	// Rate paces the downlink, in IP bytes a second; 0 does not.
+	Rate     int64
+	HasGroup bool
+	Limits
+}
+
+// Limits bound the server's state. Beyond them it forgets the units that it
+// heard longest ago; for Bytes it first drops values, which it can fetch again.
+type Limits struct {
+	Units, Holdings int
+	Bytes           int64
+}
+
+// DefaultLimits come to about 1 GB of memory.
+var DefaultLimits = Limits{Units: 100_000, Holdings: 10_000_000, Bytes: 256 << 20}
+
+// Check says what is wrong with the settings, if anything.
+func (c Config) Check() error {
+	switch {
+	case c.Rate < 0:
+		return errors.New("the rate cannot be negative")
+	case c.Units < 1 || c.Holdings < 1 || c.Bytes < 1:
+		return fmt.Errorf("the limits on units (%d), holdings (%d) and bytes (%d) must be at least 1", c.Units, c.Holdings, c.Bytes)
+	}
+	return cmp.Or(wire.CheckPeriod(c.Period), model.CheckName(c.Name))
+}
+
+// Output is what a Tick asks of the driver.
+type Output struct {
+	Send []model.Datagram
+	// Each Fetch must end in a Supply, even if it fails.
+	Fetch []Fetch
+	Wake  model.Instant
+}
+
+// Server is not safe for concurrent use.
+type Server struct {
+	config   Config
+	envelope *wire.Envelope
+	started  model.Instant
+
+	// head is the origin's snapshot that the items are of; its Version is 0 until there is one.
+	head     model.Snapshot
+	epochs   model.Epochs
+	complete model.Instant
+
+	items     items
+	members   members
+	reporting reporting
+	outgoing  outgoing
+	fetches   []Fetch
+	stats     Stats
+}
+
+// New returns a server that is silent until its first Advance.
+func New(config Config, envelope *wire.Envelope, now model.Instant) (*Server, error) {
+	if err := config.Check(); err != nil {
+		return nil, err
+	}
+	s := &Server{config: config}
+	s.Restart(envelope, now)
+	return s, nil
+}
+
+// Restart forgets all but the counts, and begins a new session. Call it when
+// changes have been missed, or the origin's history is another.
+func (s *Server) Restart(envelope *wire.Envelope, now model.Instant) {
+	*s = Server{
+		config: s.config, stats: s.stats, envelope: envelope, started: now, complete: model.LongAgo,
+		items: newItems(), members: newMembers(), reporting: reporting{due: now, newsDue: now, noBulletinsUntil: now},
+		outgoing: outgoing{pacer: downlink.Pacer{Rate: s.config.Rate, Free: now}},
+	}
+	s.stats.Sessions, s.stats.Waiting = s.stats.Sessions+1, 0
+}
+
+// Head returns the snapshot that the server is at, and an instant before which it lacks no acknowledged write.
+func (s *Server) Head() (model.Snapshot, model.Instant) { return s.head, s.complete }
+
+// Receive takes a datagram from the uplink. It does not keep the payload.
+func (s *Server) Receive(now model.Instant, d model.Datagram) {
+	s.stats.ReceivedBytes += uint64(len(d.Payload))
+	from, message, err := s.envelope.Unwrap(d.Payload)
+	if err == nil {
+		err = s.dispatch(now, from, d.Peer, message)
+	}
+	if err != nil {
+		s.stats.Rejected.Count(err)
+		return
+	}
+	s.stats.Received[message.Kind()]++
+	s.settle(now)
+}
+
+func (s *Server) dispatch(now model.Instant, from wire.SessionID, peer model.Address, message wire.Message) error {
+	switch to := wire.Addressee(message); {
+	case s.head.Version == 0:
+		return wire.Misdirected
+	case to == s.envelope.Session():
+	case message.Kind() == wire.KindOnline || message.Kind() == wire.KindRequest:
+		s.sendControl(peer, s.emptyReport(now)) // it is new here, or has yet to learn of a restart
+		return nil
+	default:
+		return wire.Misdirected
+	}
+	switch message := message.(type) {
+	case *wire.Probe:
+		s.echo(now, peer, from, message.Question)
+	case *wire.Online:
+		s.online(now, from, peer, message)
+	case *wire.Request:
+		m, _ := s.hear(now, from, peer, message.Seq, message.At)
+		s.request(now, m, message)
+	case *wire.Check:
+		m, _ := s.hear(now, from, peer, message.Seq, message.At)
+		s.check(now, m, message)
+	case *wire.Uncached:
+		// A late one could undo a holding that a later request has renewed.
+		if m, isNewest := s.hear(now, from, peer, message.Seq, 0); isNewest {
+			s.uncached(m, message.Keys)
+		}
+	case *wire.Resend:
+		s.outgoing.transfers.Resend(message, peer)
+	default:
+		return wire.Misdirected
+	}
+	return nil
+}
+
+func (s *Server) echo(now model.Instant, peer model.Address, asker wire.SessionID, question wire.Question) {
+	s.sendControl(peer, &wire.Echo{
+		To: asker, Question: question, Relation: question.RelationTo(s.head, s.epochs), Head: s.head,
+		Stamp:   wire.NewStamp(s.started, now, s.complete, wire.CeilMillis),
+		Station: wire.Profile{Name: s.config.Name, Scheme: ir.VS{}.Code(), Period: wire.CeilMillis(s.config.Period), Rate: uint64(s.config.Rate)},
+	})
+}
+
+// settle ends each call. A reply says what the server had heard when it counted
+// the holder, so none may stay open until the next.
+func (s *Server) settle(now model.Instant) {
+	s.closeReplies()
+	s.enforceLimits(now)
+}
+
+// Tick does what is due.
+func (s *Server) Tick(now model.Instant) Output {
+	if s.head.Version == 0 {
+		return Output{Wake: model.Never}
+	}
+	s.items.expire(now)
+	out := Output{Wake: s.tickReports(now), Fetch: s.fetches}
+	out.Send, s.fetches = s.drain(now), nil
+	if s.outgoing.isPending() {
+		out.Wake = min(out.Wake, max(now, s.outgoing.pacer.Free))
+	}
+	return out
+}

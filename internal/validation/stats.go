@@ -1,0 +1,26 @@
+package validation
+
+import "cellcache/internal/downlink"
+
+// Stats counts since the start, except where it says otherwise.
+type Stats struct {
+	downlink.Counts
+	Sessions, Reports, ReportsSkipped uint64
+	// Hits are the requested keys that did not wait for the origin.
+	RequestedKeys, Hits, Replied, Shed, Aborts uint64
+	Fetched, CheckedKeys                       uint64
+	Invalidations, Forgotten                   uint64
+
+	// These are as of now.
+	Units, Online, Holdings, Items int
+	Bytes                          int64
+	Fetching, Waiting              int
+}
+
+// Stats returns the counts so far.
+func (s *Server) Stats() Stats {
+	stats := s.stats
+	stats.Units, stats.Online, stats.Holdings = s.members.bySession.Len(), len(s.members.online), s.members.holdings
+	stats.Items, stats.Bytes = len(s.items.byKey), s.items.bytes
+	return stats
+}

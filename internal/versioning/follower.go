@@ -1,0 +1,37 @@
+package versioning
+
+import (
+	"errors"
+
+	"cellcache/internal/model"
+)
+
+// maxFollowedKeys bounds the changes that a follower is told of at once.
+const maxFollowedKeys = 1 << 18
+
+// ErrCannotFollow tells a follower that it must start over: its snapshot is not
+// on the way to the head, or too much has changed since.
+var ErrCannotFollow = errors.New("the changes since that snapshot are not known")
+
+// KeysSince returns the keys that changed after a follower's snapshot, up to head. They may repeat.
+func (s *Store) KeysSince(head Head, since model.Snapshot) (keys []string, err error) {
+	if !head.epochs.Lead(head.Snapshot, since.Lineage, since.Version) {
+		return nil, ErrCannotFollow
+	}
+	commits, err := s.Commits(head, since.Version)
+	for _, commit := range commits {
+		keys = append(keys, commit.Keys...)
+	}
+	if errors.Is(err, ErrPruned) || len(keys) > maxFollowedKeys {
+		return nil, ErrCannotFollow
+	}
+	return keys, err
+}
+
+// ReadFor is Read for a follower, whose own snapshot is at or after the one that it asks for.
+func (s *Store) ReadFor(head Head, follower model.Snapshot, at model.Version, key string) (model.Fact, error) {
+	if at > follower.Version || !head.epochs.Lead(head.Snapshot, follower.Lineage, follower.Version) {
+		return model.Fact{}, ErrCannotFollow
+	}
+	return s.Read(head, at, key)
+}
