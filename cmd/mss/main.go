@@ -4,6 +4,7 @@ package main
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -32,14 +33,16 @@ Examples:
   mss --scheme sn --period 200ms --window 5m         fresher reads, longer absences
   mss --id a --peer b=http://10.0.0.2:7701 ...       share the database with station b
   mss --etcd http://10.0.0.1:2379,...                keep the database in etcd
+  mss --scheme vs --origin http://10.0.0.1:7701 --group none --uplink :7703 --key-file cell.key
+                                                     cache that station for units with no multicast
   curl -X PUT --data 2.40 localhost:7701/v1/items/prices/tea`
 
 type flags struct {
-	Group            string        `default:"${group}" placeholder:"ADDR:PORT" help:"The cell's multicast group or broadcast address (default: ${default})."`
+	Group            string        `default:"${group}" placeholder:"ADDR:PORT" help:"The cell's multicast group or broadcast address, or none for unicast alone (default: ${default})."`
 	Iface            string        `placeholder:"NAME" help:"The cell's interface, by name or by subnet, as in 10.0.1.0/24 (default: loopback)."`
 	Uplink           string        `placeholder:"ADDR:PORT" help:"UDP socket for requests, and the source of broadcasts (default: any free port)."`
 	Data             string        `default:"mss-data" placeholder:"DIR" help:"Directory of the database (default: ${default})."`
-	Scheme           string        `default:"ctnc" placeholder:"NAME" help:"Report scheme: ${schemes} (default: ${default})."`
+	Scheme           string        `default:"ctnc" placeholder:"NAME" help:"Report scheme: ${schemes}; or vs for a validation server (default: ${default})."`
 	Period           time.Duration `default:"1s" placeholder:"D" help:"Time between reports (default: ${default})."`
 	Window           time.Duration `placeholder:"D" help:"How far back a report reaches, and so how long a unit may be away (default: 60 periods, and at least 1m)."`
 	Retain           time.Duration `placeholder:"D" help:"How long replaced versions are kept (default: twice the window)."`
@@ -49,6 +52,7 @@ type flags struct {
 	carouselFlags    `embed:""`
 	replicationFlags `embed:""`
 	etcdFlags        `embed:""`
+	validationFlags  `embed:""`
 	cli.Token        `embed:""`
 	daemon.Flags     `embed:""`
 }
@@ -60,8 +64,23 @@ func main() {
 	cli.Exit("mss", f.Run(f.open))
 }
 
-func (f *flags) open(env daemon.Environment) (http.Handler, io.Closer, error) {
-	config, err := f.config(env)
+func (f *flags) open(env daemon.Environment) (_ http.Handler, _ io.Closer, err error) {
+	tower := link.Tower{
+		Group: f.Group, Iface: f.Iface, DatagramBytes: f.DatagramBytes,
+		Security: link.Security{KeyFile: f.KeyFile, Insecure: f.Insecure},
+		Sockets:  transport.Options{ReceiveBuffer: int(f.ReceiveBuffer), TTL: f.TTL},
+	}
+	if tower.Uplink, err = parseUplink(f.Uplink); err != nil {
+		return nil, nil, err
+	}
+	token, err := f.Load()
+	if err != nil {
+		return nil, nil, err
+	}
+	if f.Scheme == (ir.VS{}).Name() {
+		return f.openValidator(env, tower, token)
+	}
+	config, err := f.stationConfig(env, tower, token)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -72,26 +91,20 @@ func (f *flags) open(env daemon.Environment) (http.Handler, io.Closer, error) {
 	return s.Handler(env.Metrics), s, nil
 }
 
-func (f *flags) config(env daemon.Environment) (config stationd.Config, err error) {
+func (f *flags) stationConfig(env daemon.Environment, tower link.Tower, token string) (config stationd.Config, err error) {
 	config = stationd.Config{
 		Config: station.Config{
 			Name: env.ID, Period: f.Period, Window: cmp.Or(f.Window, max(60*f.Period, time.Minute)),
 			Piggyback: f.Piggyback, Rate: int64(f.Rate),
 		},
-		DataDir: f.Data, Group: f.Group, Iface: f.Iface, Retain: f.Retain, DatagramBytes: f.DatagramBytes,
-		Security: link.Security{KeyFile: f.KeyFile, Insecure: f.Insecure},
-		Sockets:  transport.Options{ReceiveBuffer: int(f.ReceiveBuffer), TTL: f.TTL},
-		Log:      env.Log,
+		Tower: tower, Token: token, DataDir: f.Data, Retain: f.Retain, Log: env.Log,
 	}
 	config.Carousel = f.carousel(config.Config)
-	if config.Uplink, err = parseUplink(f.Uplink); err != nil {
-		return config, err
+	if f.Origin != "" {
+		return config, errors.New("--origin needs --scheme vs")
 	}
 	if config.Scheme, err = ir.ByName(f.Scheme); err != nil {
-		return config, fmt.Errorf("--scheme: %w", err)
-	}
-	if config.Token, err = f.Load(); err != nil {
-		return config, err
+		return config, fmt.Errorf("--scheme: %w, or vs", err)
 	}
 	if err := f.configureEtcd(&config); err != nil {
 		return config, err

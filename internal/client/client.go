@@ -25,10 +25,13 @@ type Role string
 const (
 	Station Role = "station"
 	Unit    Role = "unit"
+	// Origin is a station, as a validation server sees it.
+	Origin Role = "origin"
 )
 
 var daemons = map[Role]struct{ program, defaultAddr string }{
 	Station: {"mss", api.DefaultStationAddr},
+	Origin:  {"mss", api.DefaultStationAddr},
 	Unit:    {"mu", api.DefaultUnitAddr},
 }
 

@@ -15,6 +15,7 @@ import (
 
 	"cellcache/internal/httpd"
 	"cellcache/internal/ir"
+	"cellcache/internal/link"
 	"cellcache/internal/station"
 	"cellcache/internal/stationd"
 )
@@ -46,7 +47,7 @@ func (d *Demo) openCells(ctx context.Context, scheme ir.Scheme) error {
 		c.station, err = stationd.Open(stationd.Config{
 			Config:      station.Config{Name: c.name, Scheme: scheme, Period: period, Window: window, Piggyback: piggyback},
 			Replication: stationd.Replication{Peers: d.peersOf(c)},
-			DataDir:     filepath.Join(d.dir, c.name), Group: c.group, Token: token,
+			DataDir:     filepath.Join(d.dir, c.name), Tower: link.Tower{Group: c.group}, Token: token,
 		})
 		if err != nil {
 			return err

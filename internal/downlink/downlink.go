@@ -41,6 +41,10 @@ type Counts struct {
 	ReceivedBytes            uint64
 	Received                 [wire.KindLimit]uint64
 	Rejected                 wire.Rejections
+
+	Reports, ReportsSkipped uint64
+	// Shed counts what was dropped at a full queue.
+	RequestedKeys, Replied, Aborts, Shed uint64
 }
 
 const (

@@ -1,6 +1,9 @@
 package link
 
 import (
+	"time"
+
+	"cellcache/internal/downlink"
 	"cellcache/internal/metric"
 	"cellcache/internal/transport"
 	"cellcache/internal/wire"
@@ -29,4 +32,27 @@ func Measure(m metric.Emitter, sockets transport.Stats, received [wire.KindLimit
 		}
 	}
 	m.Gauge("links_down", "Cells whose interface is missing or unfit.", float64(down))
+}
+
+// MeasureService emits what stations and validation servers say of themselves.
+func MeasureService(m metric.Emitter, id, scheme string, period, lag time.Duration) {
+	m.Gauge("info", "The station's settings, as labels.", 1, "id", id, "scheme", scheme)
+	m.Gauge("period_seconds", "Time between reports.", period.Seconds())
+	m.Age("ctnc_lag_seconds", "The station's snapshot holds every write acknowledged longer ago, anywhere. +Inf if unknown.", lag)
+}
+
+// MeasureDownlink emits what they both count on the air.
+func MeasureDownlink(m metric.Emitter, sockets transport.Stats, counts *downlink.Counts) {
+	for kind := range downlink.TrafficLimit {
+		m.Counter("sent_bytes_total", "UDP payload sent, by purpose.", counts.SentBytes[kind], "kind", kind.String())
+		m.Counter("sent_datagrams_total", "Datagrams sent, by purpose.", counts.SentDatagrams[kind], "kind", kind.String())
+	}
+	m.Counter("reports_total", "Reports made.", counts.Reports)
+	m.Counter("skipped_reports_total", "Large reports left out because the last was still being sent.", counts.ReportsSkipped)
+	m.Counter("requests_total", "Request datagrams received.", counts.Received[wire.KindRequest])
+	m.Counter("requested_keys_total", "Keys in those requests.", counts.RequestedKeys)
+	m.Counter("replied_keys_total", "Keys sent in reply.", counts.Replied)
+	m.Counter("aborted_requests_total", "Requests for a snapshot that is no longer kept.", counts.Aborts)
+	m.Counter("shed_total", "Keys, requests and answers dropped at a full queue.", counts.Shed)
+	Measure(m, sockets, counts.Received, counts.ReceivedBytes, counts.Rejected)
 }

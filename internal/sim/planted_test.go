@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"encoding/json"
 	"os"
 	"os/exec"
@@ -14,9 +15,10 @@ import (
 // bug is one wrong line, planted in the real source by a build overlay.
 type bug struct {
 	name, file, right, wrong string
-	// The fault search, or else the named test, must report this promise broken.
-	broken check.Promise
-	test   string
+	// The fault search, or else the named test, must report this promise broken, or else this complaint.
+	broken    check.Promise
+	complaint string
+	test      string
 }
 
 var bugs = []bug{
@@ -72,6 +74,26 @@ var bugs = []bug{
 		name: "ctnc does not wait for every vtnc", file: "versioning/peer/decide.go", broken: check.OneSnapshot, test: "TestFaultSearch/ctnc/peers",
 		right: "ctnc := m.leastVtnc(m.members)", wrong: "ctnc := m.vtncs[m.self.id]",
 	},
+	{
+		name: "a holder counts as told once the message is sent", file: "validation/report.go", broken: check.OneSnapshot, test: "TestLostInvalidation",
+		right: "report := s.reportOf(now, m.marks)", wrong: "report := s.reportOf(now, m.marks); m.marks = nil",
+	},
+	{
+		name: "a repeated request counts its holder twice", file: "validation/members.go", complaint: "holdings, want 1", test: "TestRepeatedRequest",
+		right: "if _, holds := m.holdings[it]; !holds {", wrong: "{",
+	},
+	{
+		name: "an update that overtakes a fetch is lost", file: "validation/origin.go", broken: check.OneSnapshot, test: "TestUpdateOvertakesFetch",
+		right: "case overtakenAfter != 0:", wrong: "case false:",
+	},
+	{
+		name: "a unit whose lease has lapsed claims freshness", file: "unit/lease.go", broken: check.OneSnapshot, test: "TestLapsedLease",
+		right: "case report.Sent >= l.until:", wrong: "case false:",
+	},
+	{
+		name: "a unit does not find out that the server restarted", file: "unit/lease.go", broken: check.OneSnapshot, test: "TestServerRestarts",
+		right: "m.startCheck()", wrong: "",
+	},
 }
 
 func TestPlantedBugsAreCaught(t *testing.T) {
@@ -85,8 +107,8 @@ func TestPlantedBugsAreCaught(t *testing.T) {
 				test = "TestFaultSearch/ctnc/embedded"
 			}
 			output, err := exec.CommandContext(t.Context(), "go", "test", "-vet=off", "-overlay", b.plant(t), "-run", test, ".").CombinedOutput()
-			if err == nil || !strings.Contains(string(output), string(b.broken)) {
-				t.Fatalf("%s did not report %q broken:\n%s", test, b.broken, output)
+			if err == nil || !strings.Contains(string(output), cmp.Or(b.complaint, string(b.broken))) {
+				t.Fatalf("%s did not report %q:\n%s", test, cmp.Or(b.complaint, string(b.broken)), output)
 			}
 		})
 	}

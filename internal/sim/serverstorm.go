@@ -15,7 +15,7 @@ func (t *trial) buildValidators(rate int64) {
 			Name: fmt.Sprint("vs", i), Period: t.period, Rate: rate, HasGroup: true,
 			Limits: validation.Limits{Units: pick(w, 2, 100, 100), Holdings: pick(w, 25, 1000), Bytes: pick[int64](w, 16<<10, 1<<20)},
 		}, t.anyStation())
-		v.Drift, v.Delay = t.drift(), pick(w, time.Millisecond, t.period/3)
+		v.Drift, v.Delay, v.FetchDelay = t.drift(), pick(w, time.Millisecond, t.period/3), pick(w, 0, t.period/2)
 		v.Start()
 		t.validators = append(t.validators, v)
 	}

@@ -2,6 +2,8 @@ package sim
 
 import (
 	"bytes"
+	"maps"
+	"slices"
 	"time"
 
 	"cellcache/internal/check"
@@ -25,13 +27,13 @@ type Station struct {
 	machine   *station.Machine
 	nextPrune model.Instant
 	// onChange are called once, when the head has moved on from announced.
-	onChange  []func()
+	onChange  map[*Validator]func()
 	announced model.Version
 }
 
 // NewStation returns a station with an empty disk, which has yet to Start.
 func (w *World) NewStation(config station.Config) *Station {
-	s := &Station{tower: tower{host: w.newHost()}, Config: config, Retain: 2 * config.Window, disk: kv.NewMemory()}
+	s := &Station{tower: tower{host: w.newHost()}, Config: config, Retain: 2 * config.Window, disk: kv.NewMemory(), onChange: map[*Validator]func(){}}
 	s.step = s.tick
 	return s
 }
@@ -108,10 +110,11 @@ func (s *Station) tick(d *model.Datagram) {
 	}
 	s.setTimer(out.Wake)
 	if version := s.Head().Version; version != s.announced {
-		for _, call := range s.onChange {
-			s.world.After(0, call)
+		for _, v := range slices.SortedFunc(maps.Keys(s.onChange), func(a, b *Validator) int { return a.address.AddrPort.Compare(b.address.AddrPort) }) {
+			s.world.After(0, s.onChange[v])
 		}
-		s.onChange, s.announced = nil, version
+		clear(s.onChange)
+		s.announced = version
 	}
 	if s.backbone != nil {
 		s.runErrands(out)

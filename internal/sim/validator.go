@@ -20,6 +20,8 @@ type Validator struct {
 	// Delay is that of the wire to the origin, each way. IsCutOff breaks the wire.
 	Delay    time.Duration
 	IsCutOff bool
+	// FetchDelay is what the answer to a fetch takes on top, so that updates can overtake it.
+	FetchDelay time.Duration
 	// Wire counts what has crossed it.
 	Wire WireCounts
 
@@ -118,7 +120,7 @@ func (v *Validator) poll(asker *validation.Server) {
 			answer()
 			return
 		}
-		o.onChange = append(o.onChange, answer)
+		o.onChange[v] = answer
 		w.After(v.Config.Period/4, answer)
 	})
 }
@@ -135,7 +137,7 @@ func (v *Validator) fetch(asker *validation.Server, f validation.Fetch) {
 			if errors.Is(err, versioning.ErrPruned) {
 				result.Oldest = o.Head().Oldest
 			}
-			result.Fact, result.Failed, after = fact, err != nil || fact.Elsewhere, v.Delay
+			result.Fact, result.Failed, after = fact, err != nil || fact.Elsewhere, v.Delay+v.FetchDelay
 			v.Wire.Reads, v.Wire.KeyBytes, v.Wire.ValueBytes = v.Wire.Reads+1, v.Wire.KeyBytes+uint64(len(f.Key)), v.Wire.ValueBytes+uint64(len(fact.Value))
 		}
 		v.back(asker, after, func() { asker.Supply(v.now(), result) })

@@ -10,12 +10,11 @@ import (
 type Stats struct {
 	downlink.Counts
 
-	Reports, ReportsSkipped, Cycles uint64
+	Cycles, Piggybacked uint64
 	// Every requested key is in the end replied, coalesced, shed, or part of an
 	// aborted or expired request.
-	RequestedKeys, Replied, Coalesced, Shed uint64
-	Forwarded, TakenUp, GivenUp             uint64 // the last two as proposed
-	Aborts, Piggybacked                     uint64
+	Coalesced                   uint64
+	Forwarded, TakenUp, GivenUp uint64 // the last two as proposed
 
 	// These are as of now.
 	ReportBytes, ReportUpdates int

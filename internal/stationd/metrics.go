@@ -5,16 +5,14 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"cellcache/internal/downlink"
 	"cellcache/internal/link"
 	"cellcache/internal/metric"
-	"cellcache/internal/wire"
 )
 
 type writeTally struct {
-	results                                   *prometheus.CounterVec
-	duration                                  prometheus.Histogram
-	unauthorized, storeErrors, failedForwards prometheus.Counter
+	results                     *prometheus.CounterVec
+	duration                    prometheus.Histogram
+	storeErrors, failedForwards prometheus.Counter
 }
 
 func newWriteTally() writeTally {
@@ -23,7 +21,6 @@ func newWriteTally() writeTally {
 		duration: prometheus.NewHistogram(prometheus.HistogramOpts{
 			Name: "mss_write_duration_seconds", Help: "Time to make a transaction durable.", Buckets: metric.LatencyBuckets[:],
 		}),
-		unauthorized:   prometheus.NewCounter(prometheus.CounterOpts{Name: "mss_unauthorized_total", Help: "HTTP requests refused for want of the token."}),
 		storeErrors:    prometheus.NewCounter(prometheus.CounterOpts{Name: "mss_store_errors_total", Help: "Failures to read or write the database."}),
 		failedForwards: prometheus.NewCounter(prometheus.CounterOpts{Name: "mss_failed_forwards_total", Help: "Values that no holder supplied."}),
 	}
@@ -35,7 +32,7 @@ func newWriteTally() writeTally {
 
 func (s *Station) collectors() []prometheus.Collector {
 	return []prometheus.Collector{
-		s.writes.results, s.writes.duration, s.writes.unauthorized, s.writes.storeErrors, s.writes.failedForwards,
+		s.writes.results, s.writes.duration, s.writes.storeErrors, s.writes.failedForwards,
 		&metric.Collector{Prefix: "mss_", Measure: s.measureDatabase, Varies: true},
 		&metric.Collector{Prefix: "mss_", Measure: s.measureAir},
 	}
@@ -43,9 +40,7 @@ func (s *Station) collectors() []prometheus.Collector {
 
 func (s *Station) measureDatabase(m metric.Emitter) {
 	head, complete := s.head()
-	m.Gauge("info", "The station's settings, as labels.", 1, "id", s.config.Name, "scheme", s.config.Scheme.Name())
-	m.Gauge("period_seconds", "Time between reports.", s.config.Period.Seconds())
-	m.Age("ctnc_lag_seconds", "The station's snapshot holds every write acknowledged longer ago, anywhere. +Inf if unknown.", s.ageOf(complete))
+	link.MeasureService(m, s.config.Name, s.config.Scheme.Name(), s.config.Period, s.ageOf(complete))
 	m.Gauge("items", "Items in the database.", float64(head.Items))
 	var size int64
 	if info, err := os.Stat(s.db.path); err == nil {
@@ -62,20 +57,9 @@ func (s *Station) measureDatabase(m metric.Emitter) {
 
 func (s *Station) measureAir(m metric.Emitter) {
 	stats := s.Stats()
-	for kind := range downlink.TrafficLimit {
-		m.Counter("sent_bytes_total", "UDP payload sent, by purpose.", stats.SentBytes[kind], "kind", kind.String())
-		m.Counter("sent_datagrams_total", "Datagrams sent, by purpose.", stats.SentDatagrams[kind], "kind", kind.String())
-	}
-	m.Counter("reports_total", "Reports made.", stats.Reports)
-	m.Counter("skipped_reports_total", "Large reports left out because the last was still being sent.", stats.ReportsSkipped)
 	m.Gauge("report_bytes", "Size of the last report.", float64(stats.ReportBytes))
 	m.Gauge("report_updates", "Updates that the last report covered.", float64(stats.ReportUpdates))
-	m.Counter("requests_total", "Request datagrams received.", stats.Received[wire.KindRequest])
-	m.Counter("requested_keys_total", "Keys in those requests.", stats.RequestedKeys)
-	m.Counter("replied_keys_total", "Keys broadcast in reply.", stats.Replied)
 	m.Counter("coalesced_keys_total", "Keys that shared another asker's reply.", stats.Coalesced)
-	m.Counter("aborted_requests_total", "Requests for a snapshot that is no longer kept.", stats.Aborts)
-	m.Counter("shed_total", "Keys, requests and answers dropped at a full queue.", stats.Shed)
 	m.Counter("piggybacked_items_total", "Changed items sent unasked.", stats.Piggybacked)
 	m.Counter("forwarded_keys_total", "Requested values that had to be fetched from a peer.", stats.Forwarded)
 	m.Counter("moves_total", "Changes of server lists that were proposed.", stats.TakenUp, "kind", "take_up")
@@ -86,5 +70,6 @@ func (s *Station) measureAir(m metric.Emitter) {
 	m.Gauge("queued_keys", "Keys that wait for the downlink.", float64(stats.Queued))
 	m.Gauge("held_requests", "Requests for a snapshot that the station has yet to reach.", float64(stats.Held))
 	m.Gauge("demanded_keys", "Keys whose demand is being tracked.", float64(stats.Demanded))
-	link.Measure(m, s.conn.Stats(), stats.Received, stats.ReceivedBytes, stats.Rejected)
+	m.Gauge("callers", "Units that are served by unicast.", float64(stats.Callers))
+	link.MeasureDownlink(m, s.conn.Stats(), &stats.Counts)
 }

@@ -7,7 +7,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/netip"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -27,18 +26,14 @@ import (
 type Config struct {
 	station.Config
 	Replication
-	DataDir      string
-	Group, Iface string
-	Uplink       netip.AddrPort
-	link.Security
+	link.Tower
+	DataDir string
 	// Token guards writes and backups. Without one they are open only to
 	// clients on loopback, unless Insecure is set.
 	Token string
 	// Retain is how long replaced versions are kept; by default twice the window.
-	Retain        time.Duration
-	DatagramBytes int
-	Sockets       transport.Options
-	Log           *zap.Logger
+	Retain time.Duration
+	Log    *zap.Logger
 }
 
 // Station is a running station.
@@ -67,6 +62,7 @@ type Station struct {
 // Open starts a station.
 func Open(config Config) (*Station, error) {
 	config.Retain = cmp.Or(config.Retain, max(2*config.Window, minRetain))
+	config.HasNoGroup = config.Group == link.NoGroup
 	s := &Station{config: config, log: cmp.Or(config.Log, zap.NewNop()), writes: newWriteTally()}
 	if err := s.open(); err != nil {
 		return nil, errors.Join(err, s.release())
@@ -110,22 +106,11 @@ func (s *Station) open() error {
 	return err
 }
 
-func (s *Station) openCell() (*wire.Envelope, error) {
-	config := &s.config
-	cells, err := link.Cells([]string{config.Group}, []string{config.Iface})
-	if err != nil {
+func (s *Station) openCell() (_ *wire.Envelope, err error) {
+	if s.conn, s.key, err = s.config.Open(s.log); err != nil {
 		return nil, err
 	}
-	if s.key, err = config.Key(link.AreOnLoopback(cells)); err != nil {
-		return nil, err
-	}
-	envelope, err := link.NewSession(s.key, config.DatagramBytes)
-	if err != nil {
-		return nil, err
-	}
-	config.Sockets.Log = s.log
-	s.conn, err = transport.OpenStation(cells[0], config.Uplink, config.Sockets)
-	return envelope, err
+	return link.NewSession(s.key, s.config.DatagramBytes)
 }
 
 func (s *Station) receive(batch []model.Datagram) {

@@ -2,15 +2,11 @@ package unitd_test
 
 import (
 	"flag"
-	"fmt"
 	"net/http"
-	"os"
 	"path/filepath"
-	"strings"
 	"testing"
 
 	"github.com/prometheus/client_golang/prometheus"
-	"github.com/prometheus/client_golang/prometheus/testutil"
 
 	"cellcache/internal/e2e/apitest"
 )
@@ -57,33 +53,8 @@ func TestMetricsMatchTheirListAndPassTheLinter(t *testing.T) {
 	c := newCell(t)
 	for range 2 {
 		for name, registry := range map[string]*prometheus.Registry{"mss": c.stationMetrics, "mu": c.unitMetrics} {
-			if problems, err := testutil.GatherAndLint(registry); err != nil || len(problems) > 0 {
-				t.Errorf("%s: %v %v", name, problems, err)
-			}
-			got, path := listSeries(t, registry), filepath.Join("testdata", name+"-metrics.txt")
-			if *update {
-				apitest.Must(t, os.WriteFile(path, []byte(got), 0o600))
-			}
-			if want, err := os.ReadFile(path); err != nil || got != string(want) {
-				t.Errorf("%s differs (%v); if that is meant, run with -update:\n%s", path, err, got)
-			}
+			apitest.MatchMetrics(t, registry, filepath.Join("testdata", name+"-metrics.txt"), *update)
 		}
 		c.unit.Read(apitest.After(c.station.Put("tea", "2.40")), "tea")
 	}
-}
-
-func listSeries(t *testing.T, registry *prometheus.Registry) string {
-	families, err := registry.Gather()
-	apitest.Must(t, err)
-	var list strings.Builder
-	for _, family := range families {
-		fmt.Fprint(&list, family.GetName(), " ", strings.ToLower(family.GetType().String()))
-		for _, series := range family.GetMetric() {
-			for _, label := range series.GetLabel() {
-				fmt.Fprintf(&list, " %s=%s", label.GetName(), label.GetValue())
-			}
-		}
-		list.WriteString("\n")
-	}
-	return list.String()
 }

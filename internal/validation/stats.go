@@ -5,11 +5,11 @@ import "cellcache/internal/downlink"
 // Stats counts since the start, except where it says otherwise.
 type Stats struct {
 	downlink.Counts
-	Sessions, Reports, ReportsSkipped uint64
+	Sessions uint64
 	// Hits are the requested keys that did not wait for the origin.
-	RequestedKeys, Hits, Replied, Shed, Aborts uint64
-	Fetched, CheckedKeys                       uint64
-	Invalidations, Forgotten                   uint64
+	Hits                     uint64
+	Fetched, CheckedKeys     uint64
+	Invalidations, Forgotten uint64
 
 	// These are as of now.
 	Units, Online, Holdings, Items int

@@ -61,6 +61,11 @@ var samples = []struct {
 		"9b 0b cea1a2a3a4 05 01 02 03 04 a173 01 0a 00",
 	},
 	{&Sample{Interest{To: 1, Keys: []KeyHash{2, 3}}}, "93 0c 01 92 02 03"},
+	{&Online{To: 1, Seq: 2, At: 3, Lease: 4, HearsGroup: true, Holds: 5}, "97 0d 01 02 03 04 02 05"},
+	{&IsOnline{To: 1}, "92 0e 01"},
+	{&Uncached{To: 1, Seq: 2, Keys: []string{"a"}}, "94 0f 01 02 91 a161"},
+	{&Check{To: 1, Seq: 2, ID: 3, At: 4, Claims: []Claim{{Key: "ab"}, {Key: "ac", Holders: "\x01"}}}, "96 10 01 02 03 04 96 00 c4026162 c400 01 c40163 c40101"},
+	{&Checked{To: 1, ID: 2, Lineage: lineage, Ctnc: 3, Changed: Bitmap{2}, Grant: Grant{Term: 4, Heard: 5}}, "98 11 01 02 cea1a2a3a4 05 03 c40102 92 04 05"},
 }
 
 func expectDecoded(t *testing.T, encoded []byte, want Message) {
@@ -107,8 +112,8 @@ func TestALaterReleaseMayAppendElementsFlagsAndKinds(t *testing.T) {
 	for _, s := range samples {
 		// Elements that may be left off the end must be there before any can follow.
 		longer := unhex(s.hex)
-		if unset := unhex(map[Kind]string{KindReport: "00", KindData: "90"}[s.message.Kind()]); len(unset) > 0 {
-			longer = append(longer, unset...)
+		for _, unset := range map[Kind][]string{KindReport: {"00", "94 00 00 00 90"}, KindData: {"90", "92 00 00"}, KindRequest: {"00"}}[s.message.Kind()] {
+			longer = append(longer, unhex(unset)...)
 			longer[0]++
 		}
 		longer = append(longer, unhex("81 a161 92 01 c0 c3")...)
@@ -197,7 +202,7 @@ func TestSizesAreUpperBounds(t *testing.T) {
 	widest := model.Lineage{History: math.MaxUint32, Epoch: math.MaxUint32}
 	for range 1000 {
 		data, request, interest := &Data{Lineage: widest, Ctnc: math.MaxUint64}, &Request{To: math.MaxUint64, At: math.MaxUint64}, &Interest{To: math.MaxUint64}
-		bounds := map[Message]int{data: DataOverhead, request: RequestOverhead, interest: RequestOverhead}
+		bounds := map[Message]int{data: data.Overhead(), request: RequestOverhead, interest: RequestOverhead}
 		for range 1 + rng.IntN(20) {
 			key, through := text(1, 31, 32, 127, 128, 255, 256, 512), model.Version(number())
 			item := Item{Poll: true, Fact: model.Fact{Through: through, Entry: model.Entry{

@@ -1,0 +1,84 @@
+package api
+
+import "cellcache/internal/model"
+
+// The routes by which a validation server follows its origin. Both take a POST.
+const (
+	ChangesPath = "/v1/origin/changes"
+	FactsPath   = "/v1/origin/facts"
+)
+
+// Limits of one call.
+const (
+	MaxChangesWaitMs = 30_000
+	MaxFactReads     = 512
+)
+
+// Snapshot names the database at one version of one history.
+type Snapshot struct {
+	History model.HistoryID `json:"history"`
+	Epoch   model.EpochID   `json:"epoch"`
+	Version model.Version   `json:"version"`
+}
+
+// SnapshotOf converts s.
+func SnapshotOf(s model.Snapshot) Snapshot {
+	return Snapshot{s.Lineage.History, s.Lineage.Epoch, s.Version}
+}
+
+// Model converts s back.
+func (s Snapshot) Model() model.Snapshot {
+	return model.Snapshot{Lineage: model.Lineage{History: s.History, Epoch: s.Epoch}, Version: s.Version}
+}
+
+// ChangesSince asks what changed after a snapshot, and waits up to WaitMs for something to.
+type ChangesSince struct {
+	Since  Snapshot `json:"since"`
+	WaitMs uint32   `json:"wait_ms"`
+}
+
+// Changes answers ChangesSince.
+type Changes struct {
+	Head Snapshot `json:"head"`
+	// Epochs are left out if the head is in the asker's epoch.
+	Epochs []Epoch  `json:"epochs,omitempty"`
+	Keys   []string `json:"keys,omitempty"`
+	// StartOver means that the changes are not known.
+	StartOver bool `json:"start_over,omitempty"`
+	// The head has every write acknowledged before CompleteUs after the
+	// question came. That may be negative, and is absent if unknown.
+	CompleteUs *int64 `json:"complete_us,omitempty"`
+}
+
+// Epoch is a [model.Epoch].
+type Epoch struct {
+	ID    model.EpochID `json:"id"`
+	First model.Version `json:"first"`
+	Last  model.Version `json:"last"`
+}
+
+// FactReads asks for each key as of the snapshot in the same place of At, on the way to Head.
+type FactReads struct {
+	Head Snapshot `json:"head"`
+	Keys []string `json:"keys"`
+	At []model.Version `json:"at"`
+}
+
+// Facts answers the first of the reads, in order: as many as make an answer of moderate size.
+type Facts struct {
+	Facts []Fact `json:"facts"`
+}
+
+// Fact is a [model.Fact], or else a failure.
+type Fact struct {
+	Value   []byte        `json:"value,omitempty"`
+	Exists  bool          `json:"exists,omitempty"`
+	ID      model.ItemID  `json:"id"`
+	Version model.Version `json:"version"`
+	Through model.Version `json:"through"`
+	Holders []byte        `json:"holders,omitempty"`
+
+	Failed bool `json:"failed,omitempty"`
+	// Oldest is set if the cause is that the snapshot is no longer kept.
+	Oldest model.Version `json:"oldest,omitempty"`
+}

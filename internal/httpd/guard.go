@@ -1,0 +1,52 @@
+package httpd
+
+import (
+	"crypto/sha256"
+	"crypto/subtle"
+	"errors"
+	"net/http"
+	"net/netip"
+	"strings"
+
+	"github.com/prometheus/client_golang/prometheus"
+)
+
+// Guard keeps writes and backups to those who have the token. Without one they
+// are open only to clients on loopback, unless Insecure is set.
+type Guard struct {
+	Token    string
+	Insecure bool
+	Refusals prometheus.Counter
+}
+
+// NewGuard returns a guard whose Refusals have yet to be registered.
+func NewGuard(token string, insecure bool) Guard {
+	return Guard{token, insecure, prometheus.NewCounter(prometheus.CounterOpts{Name: "mss_unauthorized_total", Help: "HTTP requests refused for want of the token."})}
+}
+
+// Protect returns handler behind the guard.
+func (g Guard) Protect(handler Handler) Handler {
+	return func(w http.ResponseWriter, r *http.Request) error {
+		if err := g.authorize(w, r); err != nil {
+			g.Refusals.Inc()
+			return err
+		}
+		return handler(w, r)
+	}
+}
+
+func (g Guard) authorize(w http.ResponseWriter, r *http.Request) error {
+	if g.Token == "" {
+		if client, _ := netip.ParseAddrPort(r.RemoteAddr); g.Insecure || client.Addr().Unmap().IsLoopback() {
+			return nil
+		}
+		return WithStatus(http.StatusForbidden, errors.New("off loopback this needs a token, and the station has none; start it with --token-file"))
+	}
+	scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+	got, want := sha256.Sum256([]byte(token)), sha256.Sum256([]byte(g.Token))
+	if strings.EqualFold(scheme, "Bearer") && subtle.ConstantTimeCompare(got[:], want[:]) == 1 {
+		return nil
+	}
+	w.Header().Set("WWW-Authenticate", "Bearer")
+	return WithStatus(http.StatusUnauthorized, errors.New("this needs the station's token: send Authorization: Bearer TOKEN, or give the tool --token-file"))
+}

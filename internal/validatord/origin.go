@@ -1,0 +1,153 @@
+package validatord
+
+import (
+	"context"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"go.uber.org/zap"
+
+	"cellcache/internal/api"
+	"cellcache/internal/client"
+	"cellcache/internal/link"
+	"cellcache/internal/model"
+	"cellcache/internal/validation"
+	"cellcache/internal/wire"
+)
+
+const (
+	fetchers = 8
+	// The wait of a poll adds to the age of every report.
+	minPollWait, maxPollWait = 5 * time.Millisecond, time.Second
+	retryAfter               = 200 * time.Millisecond
+	// driftDivisor allows for the origin's clock running at another rate.
+	driftDivisor = 1000
+)
+
+// origin is the station whose database is cached.
+type origin struct {
+	*client.Client
+	fetches  chan validation.Fetch
+	failures atomic.Uint64
+	// problem is empty while it answers.
+	problem atomic.Pointer[string]
+}
+
+func (v *Validator) startFollowing(ctx context.Context) {
+	v.origin.fetches = make(chan validation.Fetch, validation.MaxFetches)
+	v.origin.problem.Store(new("the origin has yet to answer"))
+	v.workers.Go(func() {
+		for ctx.Err() == nil {
+			if err := v.poll(ctx); ctx.Err() == nil {
+				v.notePoll(ctx, err)
+			}
+		}
+	})
+	for range fetchers {
+		v.workers.Go(func() {
+			for batch := v.origin.nextBatch(ctx); batch != nil; batch = v.origin.nextBatch(ctx) {
+				v.fetch(ctx, batch)
+			}
+		})
+	}
+}
+
+func (v *Validator) notePoll(ctx context.Context, err error) {
+	if err == nil {
+		if last := v.origin.problem.Swap(new("")); *last != "" {
+			v.log.Info("following the origin")
+		}
+		return
+	}
+	v.origin.failures.Add(1)
+	if last := v.origin.problem.Swap(new(err.Error())); *last != err.Error() {
+		v.log.Warn("cannot follow the origin; snapshots age until it answers", zap.Error(err))
+	}
+	select {
+	case <-time.After(retryAfter):
+	case <-ctx.Done():
+	}
+}
+
+func (v *Validator) poll(ctx context.Context) error {
+	since, _ := v.head()
+	wait := min(max(v.config.Period/4, minPollWait), maxPollWait)
+	asked := v.clock.Now()
+	changes, err := v.origin.Changes(ctx, api.ChangesSince{Since: api.SnapshotOf(since), WaitMs: uint32(wait.Milliseconds())})
+	if err != nil {
+		return err
+	}
+	update := validation.Update{Head: changes.Head.Model(), Keys: changes.Keys, Complete: model.LongAgo}
+	if changes.CompleteUs != nil {
+		// The question came after it was asked, so this errs on the old side.
+		after := time.Duration(*changes.CompleteUs) * time.Microsecond
+		update.Complete = min(asked.Add(after-after.Abs()/driftDivisor), v.clock.Now())
+	}
+	for _, epoch := range changes.Epochs {
+		update.Epochs = append(update.Epochs, model.Epoch(epoch))
+	}
+	var session *wire.Envelope
+	if changes.StartOver && since.Version != 0 {
+		v.log.Warn("the origin cannot say what changed; every unit will check its cache")
+		if session, err = link.NewSession(v.key, v.config.DatagramBytes); err != nil {
+			return err
+		}
+	}
+	v.step(func(now model.Instant) {
+		if session != nil {
+			v.server.Restart(session, now)
+		}
+		v.server.Advance(now, update)
+	})
+	return nil
+}
+
+// nextBatch waits for a fetch, and takes along those behind it. It returns nil at the end.
+func (o *origin) nextBatch(ctx context.Context) (batch []validation.Fetch) {
+	select {
+	case first := <-o.fetches:
+		batch = append(batch, first)
+	case <-ctx.Done():
+		return nil
+	}
+	for len(batch) < api.MaxFactReads {
+		select {
+		case next := <-o.fetches:
+			batch = append(batch, next)
+		default:
+			return batch
+		}
+	}
+	return batch
+}
+
+func (v *Validator) fetch(ctx context.Context, batch []validation.Fetch) {
+	for len(batch) > 0 {
+		results := v.origin.read(ctx, batch)
+		v.step(func(now model.Instant) { v.server.Supply(now, results...) })
+		batch = batch[len(results):]
+	}
+}
+
+// read ends at least the first fetch of the batch.
+func (o *origin) read(ctx context.Context, batch []validation.Fetch) (results []validation.Supplied) {
+	// The last head of a lineage vouches for the earlier ones.
+	question := api.FactReads{}
+	for _, f := range batch {
+		if f.Head.Lineage != batch[0].Head.Lineage || f.Head.Version < question.Head.Version {
+			break
+		}
+		question.Head, question.Keys, question.At = api.SnapshotOf(f.Head), append(question.Keys, f.Key), append(question.At, f.At)
+	}
+	facts, err := o.Facts(ctx, question)
+	if err != nil {
+		o.failures.Add(1)
+		facts = slices.Repeat([]api.Fact{{Failed: true}}, len(question.Keys))
+	}
+	for i, fact := range facts {
+		entry := model.Entry{Key: batch[i].Key, Value: string(fact.Value), ID: fact.ID, Version: fact.Version, Holders: model.Holders(fact.Holders), Exists: fact.Exists}
+		results = append(results, validation.Supplied{Fetch: batch[i], Fact: model.Fact{Entry: entry, Through: fact.Through}, Failed: fact.Failed, Oldest: fact.Oldest})
+	}
+	return results
+}
