@@ -16,7 +16,7 @@ func All() []lab.Experiment {
 	return []lab.Experiment{
 		snDisconnection(), snUpdates(),
 		ctncRange(), ctncVersusAT(), ctncPiggyback(), ctncCapacity(), ctncPartial(),
-		minDemand(), trace(), faults(),
+		minDemand(), validationComparison(), trace(), faults(),
 	}
 }
 
