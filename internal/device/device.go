@@ -97,6 +97,7 @@ func Open(config Config) (*Device, error) {
 		return nil, errors.Join(err, d.disk.close())
 	}
 	d.alarm = d.clock.NewAlarm(func() { d.step(func(model.Instant) {}) })
+	d.alarm.Set(d.clock.Now()) // a station that is reached by unicast sends nothing until it is called
 	go func() {
 		defer close(d.served)
 		d.conn.Serve(d.receive)
