@@ -47,6 +47,10 @@ func alerts() []alert {
 			"PeerDown", "critical", "15s", "mss_peer_up == 0",
 			"{{ $labels.instance }} is out of touch with {{ $labels.peer }}. Bring that back, or remove it.", "mss_peer_up", "1x60", "0x60",
 		},
+		{
+			"OriginLost", "critical", "15s", "mss_vs_origin_up == 0",
+			"Validation server {{ $labels.instance }} cannot follow its origin, so its units go stale. Bring that back, or check --origin.", "mss_vs_origin_up", "1x60", "0x60",
+		},
 		grows("StoreErrors", "critical", "mss_store_errors_total", "{{ $labels.instance }} cannot read or write its database. Check its disk and its log."),
 		grows("StationShedding", "warning", "mss_shed_total", "{{ $labels.instance }} is dropping requests. Raise --rate, enlarge the caches, or split the cell."),
 		grows("ReportsTooLarge", "warning", "mss_skipped_reports_total", "The reports of {{ $labels.instance }} take longer than a period. Shorten --window."),

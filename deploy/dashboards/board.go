@@ -3,6 +3,8 @@ package main
 // board is a dashboard.
 type board struct {
 	name, title string
+	// override, if set, is the one that gives it data in the testbed: vs for docker-compose.vs.yml.
+	override string
 	// variable, if set, is chosen at the top from the values of a label.
 	variable *variable
 	rows     []row

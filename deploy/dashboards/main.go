@@ -1,7 +1,8 @@
 // Command dashboards is the testbed's dashboards and alerts, as code.
 //
-//	go run .                    writes them to ../grafana and ../prometheus
-//	go run . check-queries URL  asks that Prometheus every query of the dashboards
+//	go run .                       writes them to ../grafana and ../prometheus
+//	go run . check-queries URL     asks that Prometheus every query of the plain testbed's dashboards
+//	go run . check-queries URL vs  or of those that need docker-compose.vs.yml
 package main
 
 import (
@@ -17,9 +18,11 @@ func main() {
 	case len(args) == 0:
 		err = write()
 	case len(args) == 2 && args[0] == "check-queries":
-		err = checkQueries(args[1])
+		err = checkQueries(args[1], "")
+	case len(args) == 3 && args[0] == "check-queries":
+		err = checkQueries(args[1], args[2])
 	default:
-		err = errors.New("usage: go run . [check-queries URL]")
+		err = errors.New("usage: go run . [check-queries URL [OVERRIDE]]")
 	}
 	if err != nil {
 		fmt.Fprintln(os.Stderr, "dashboards:", err)
@@ -32,7 +35,7 @@ const (
 	rulesPath    = "../prometheus/rules.yml"
 )
 
-func boards() []board { return []board{overview(), cell(), unit()} }
+func boards() []board { return []board{overview(), cell(), unit(), validation()} }
 
 // generate returns the content of each file, by path.
 func generate() (map[string][]byte, error) {

@@ -20,7 +20,7 @@ func overview() board {
 		}},
 		{"Fresh", []panel{
 			u.snapshotAge(),
-			ages("ctnc lag", "How far each station may be behind the writes. It grows everywhere while a peer is silent.", "{{cell}}", "mss_ctnc_lag_seconds").withLimit(stalledAfter),
+			ages("ctnc lag", "How far each station may be behind the writes. It grows everywhere while a peer is silent.", "{{cell}}", `mss_ctnc_lag_seconds{cell!=""}`).withLimit(stalledAfter),
 			graph("Units in each cell", "short", "Units that are hearing each station.",
 				line{"{{station}}", by("station", "mu_station_info * on (instance) group_left mu_connected")}),
 		}},

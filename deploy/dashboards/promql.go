@@ -35,6 +35,8 @@ var (
 	oneUnit  = scope{labels: `instance="$unit"`}
 	// cellUnits are those that follow the cell's station just now, roaming ones too.
 	cellUnits = scope{labels: `job="mu"`, join: ` and on (instance) mu_station_info{station="$cell"}`}
+	// serverUnits are the same for a validation server.
+	serverUnits = scope{labels: `job="mu"`, join: ` and on (instance) mu_station_info{station="$server"}`}
 )
 
 func (s scope) gauge(name string) string { return "(" + name + "{" + s.labels + "}" + s.join + ")" }

@@ -17,8 +17,8 @@ import (
 
 // written is what matters here of a dashboard's file.
 type written struct {
-	Title  string
-	Panels []struct {
+	UID, Title string
+	Panels     []struct {
 		Title   string
 		GridPos struct{ X, Y, W, H int }
 		Targets []struct{ Expr string }
@@ -114,9 +114,22 @@ func (w written) choices(prometheus string) (choices []*strings.Replacer, err er
 	return choices, err
 }
 
-// checkQueries asks every query, for every value of its dashboard's variable.
-func checkQueries(prometheus string) error {
+func (w written) override() string {
+	for _, b := range boards() {
+		if b.uid() == w.UID {
+			return b.override
+		}
+	}
+	return ""
+}
+
+// checkQueries asks every query of an override's dashboards, for every value of their variables.
+func checkQueries(prometheus, override string) error {
 	dashboards, failures := readDashboards()
+	dashboards = slices.DeleteFunc(dashboards, func(w written) bool { return w.override() != override })
+	if len(dashboards) == 0 {
+		return errors.Join(failures, fmt.Errorf("no dashboard is for the override %q", override))
+	}
 	asked := 0
 	for _, w := range dashboards {
 		choices, err := w.choices(prometheus)

@@ -11,9 +11,11 @@ const gridWidth = 24
 
 var datasource = common.DataSourceRef{Type: new("prometheus"), Uid: new("prometheus")}
 
+func (b board) uid() string { return "cellcache-" + b.name }
+
 func (b board) render() ([]byte, error) {
 	//nolint:staticcheck // The SDK prefers schema v2, which is still experimental in Grafana 12.
-	builder := dashboard.NewDashboardBuilder("cellcache: "+b.title).Uid("cellcache-"+b.name).Tags([]string{"cellcache"}).
+	builder := dashboard.NewDashboardBuilder("cellcache: "+b.title).Uid(b.uid()).Tags([]string{"cellcache"}).
 		Refresh("5s").Time("now-5m", "now").Tooltip(dashboard.DashboardCursorSyncCrosshair).
 		Link(dashboard.NewDashboardLinkBuilder("Dashboards").Type(dashboard.DashboardLinkTypeDashboards).Tags([]string{"cellcache"}).KeepTime(true)).
 		Annotation(dashboard.NewAnnotationQueryBuilder().Name("Faults").Datasource(datasource).Enable(true).IconColor("orange").

@@ -13,6 +13,14 @@ scrape_configs:
       - { source_labels: [__meta_dns_name], regex: "mss-(.*)", target_label: cell }
       - { source_labels: [__meta_dns_name], target_label: instance }
 
+  # Only docker-compose.vs.yml supplies the file, so that absent servers are not looked for.
+  - job_name: vs
+    file_sd_configs:
+      - files: [/etc/targets/vs.yml]
+    relabel_configs:
+      - { source_labels: [__address__], regex: "(.*):.*", target_label: server }
+      - { source_labels: [server], target_label: instance }
+
   - job_name: mu
     dns_sd_configs:
       - { names: [mu-a, mu-b, mu-c, mu-roam], type: A, port: 7702, refresh_interval: 5s }

@@ -51,6 +51,13 @@ groups:
             severity: critical
           annotations:
             summary: '{{ $labels.instance }} is out of touch with {{ $labels.peer }}. Bring that back, or remove it.'
+        - alert: OriginLost
+          expr: mss_vs_origin_up == 0
+          for: 15s
+          labels:
+            severity: critical
+          annotations:
+            summary: Validation server {{ $labels.instance }} cannot follow its origin, so its units go stale. Bring that back, or check --origin.
         - alert: StoreErrors
           expr: increase(mss_store_errors_total[1m]) > 0
           for: 0s

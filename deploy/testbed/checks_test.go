@@ -223,3 +223,31 @@ func (s *stack) readsOnWithNoUplink(t *testing.T, tool string) {
 		return err
 	})
 }
+
+// checkQueries returns the command that wants data for every query of the dashboards.
+func (s *stack) checkQueries(t *testing.T, override ...string) []string {
+	return append([]string{"go", "-C", "deploy/dashboards", "run", ".", "check-queries", s.url(t, "prometheus", 9090)}, override...)
+}
+
+// validatesEveryUnit wants the validation servers to do the stations' work, and their dashboard to show it.
+func (s *stack) validatesEveryUnit(t *testing.T) {
+	prometheus, checkQueries := s.url(t, "prometheus", 9090), s.checkQueries(t, "vs")
+	for _, claim := range []string{
+		`count(mu_station_info{station=~"vs-."}) == 6`,
+		`count(mss_vs_invalidations_total > 0) == 3`,
+		`sum(mss_requests_total{job="mss"}) == 0`,
+		// The check of the queries passes over a server that has fewer samples.
+		`count(count_over_time(mss_vs_origin_up[1m] offset 2s) > 10) == 3`,
+	} {
+		s.await(t, func() error {
+			answer, err := get[struct {
+				Data struct{ Result []json.RawMessage }
+			}](prometheus + "/api/v1/query?query=" + url.QueryEscape(claim))
+			if err == nil && len(answer.Data.Result) == 0 {
+				err = fmt.Errorf("it is not so that %s", claim)
+			}
+			return err
+		})
+	}
+	t.Log(s.run(t, checkQueries...))
+}

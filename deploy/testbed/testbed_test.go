@@ -39,9 +39,7 @@ func TestTestbed(t *testing.T) {
 	}
 	step("targets", func(t *testing.T) { s.isWatched(t, 6) })
 	step("caches were dropped", s.sawEveryCacheDropped)
-	step("dashboards", func(t *testing.T) {
-		t.Log(s.run(t, "go", "-C", "deploy/dashboards", "run", ".", "check-queries", s.url(t, "prometheus", 9090)))
-	})
+	step("dashboards", func(t *testing.T) { t.Log(s.run(t, s.checkQueries(t)...)) })
 	step("scale", func(t *testing.T) {
 		s.up(t, "--no-deps", "--scale=mu-a=3", "mu-a")
 		s.isWatched(t, 8)
@@ -54,6 +52,12 @@ func TestTestbed(t *testing.T) {
 	step("carousel up", func(t *testing.T) { s.up(t) })
 	step("no-uplink", func(t *testing.T) { s.readsOnWithNoUplink(t, tool) })
 	step("carousel down", s.down)
+
+	s.files = slices.Concat(plain, []string{"docker-compose.vs.yml"})
+	step("vs up", func(t *testing.T) { s.up(t) })
+	step("vs loss", scenario("loss"))
+	step("vs serves", s.validatesEveryUnit)
+	step("vs down", s.down)
 
 	s.files = slices.Concat(plain, []string{"docker-compose.etcd.yml"})
 	step("etcd file", func(t *testing.T) { s.compose(t, "config", "--quiet") })
