@@ -60,4 +60,4 @@ services:
     environment: { <<: *no-group, MU_STATION: "uplink-a:7703,uplink-b:7703,uplink-c:7703" }
 
   prometheus:
-    volumes: ["./deploy/prometheus/vs-targets.yml:/etc/targets/vs.yml:ro,z"]
+    volumes: ["./deploy/prometheus/vs-targets.yml:/etc/vs-targets.yml:ro,z"]

@@ -16,7 +16,7 @@ scrape_configs:
   # Only docker-compose.vs.yml supplies the file, so that absent servers are not looked for.
   - job_name: vs
     file_sd_configs:
-      - files: [/etc/targets/vs.yml]
+      - files: [/etc/vs-targets.yml]
     relabel_configs:
       - { source_labels: [__address__], regex: "(.*):.*", target_label: server }
       - { source_labels: [server], target_label: instance }
