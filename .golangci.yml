@@ -59,7 +59,7 @@ linters:
           deny:
             - { pkg: cellcache, desc: this layer imports nothing above it }
         machines:
-          files: ["**/internal/{station,unit,validation}/*.go", "!$test"]
+          files: ["**/internal/{station,unit,validation,mesh}/*.go", "!$test"]
           list-mode: lax
           allow:
             - cellcache/internal/cache
@@ -67,12 +67,14 @@ linters:
             - cellcache/internal/downlink
             - cellcache/internal/ir
             - cellcache/internal/model
+            - cellcache/internal/unit$
+            - cellcache/internal/validation$
             - cellcache/internal/versioning$
             - cellcache/internal/wire
           deny:
             - { pkg: cellcache, desc: a machine imports no driver }
         no-io:
-          files: ["**/internal/{station,unit,validation,versioning/peer,carousel,downlink,ir,cache,wire,model,pack}/*.go", "!$test"]
+          files: ["**/internal/{station,unit,validation,mesh,versioning/peer,carousel,downlink,ir,cache,wire,model,pack}/*.go", "!$test"]
           list-mode: lax
           allow: [net/netip]
           deny:
@@ -102,7 +104,7 @@ linters:
   exclusions:
     rules:
       - linters: [forbidigo]
-        path-except: ^internal/(station|unit|validation|versioning/peer|carousel|downlink|experiments|ir|cache|wire|model|pack|sim|check)/
+        path-except: ^internal/(station|unit|validation|mesh|versioning/peer|carousel|downlink|experiments|ir|cache|wire|model|pack|sim|check)/
       - linters: [forbidigo]
         path: bench_test\.go$
 

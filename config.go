@@ -23,6 +23,9 @@ type Config struct {
 	// server, that it is still there. The default of 15 s keeps most NATs open.
 	Keepalive time.Duration
 
+	// Mesh, if not nil, has the unit cooperate with its neighbours, and relay for them.
+	Mesh *Mesh
+
 	// KeyFile holds the deployment's key, with which every datagram is encrypted
 	// and authenticated. Off loopback it is required, unless Insecure is set.
 	KeyFile  string
@@ -33,7 +36,8 @@ type Config struct {
 	CacheItems int
 	CacheBytes int64
 	// Policy chooses what to evict: "lru", the default, "lfu" or "size"; or to
-	// suit a station's carousel, "cf", "md", "sf" or "kinetic".
+	// suit a station's carousel, "cf", "md", "sf" or "kinetic". In a mesh the
+	// default is "cah", beside "ca", "piu" and "piuh".
 	Policy string
 	// DataDir, if set, keeps the cache across restarts. That costs one write to
 	// disk for each report that brings a change.
@@ -59,4 +63,12 @@ type Config struct {
 	// Logger and Metrics may be nil.
 	Logger  *zap.Logger
 	Metrics prometheus.Registerer
+}
+
+// Mesh is a unit's settings as part of a cooperative tree. The zero value will do.
+type Mesh struct {
+	// Name is how neighbours show this unit; by default the host name.
+	Name string
+	// Port is where units greet each other, in the group of their cell. The default is 7704.
+	Port uint16
 }

@@ -1,6 +1,11 @@
 package cellcache
 
-import "time"
+import (
+	"cmp"
+	"time"
+
+	"cellcache/internal/mesh"
+)
 
 // Status is a unit's state at one moment. Counts over time are in its metrics.
 type Status struct {
@@ -16,6 +21,11 @@ type Status struct {
 	// ListeningOnly means that the station does not answer, and only its carousel brings data.
 	ListeningOnly bool
 
+	// In a mesh, Hops counts the links to the station, or is 0 without a path.
+	// Parent is the unit that this one follows, if it follows one.
+	Hops   int
+	Parent string
+
 	CachedItems int
 	CachedBytes int64
 	QueuedReads int
@@ -24,7 +34,9 @@ type Status struct {
 // Status describes the unit.
 func (u *Unit) Status() Status {
 	s := u.device.Status()
+	tree := cmp.Or(s.Mesh, &mesh.Status{})
 	return Status{
+		Hops: tree.Hops, Parent: tree.Parent,
 		Snapshot: Snapshot{History(s.View.Lineage.History), Version(s.View.Version), s.Age},
 		Station:  s.Station, Scheme: s.Scheme, Period: s.View.Period, Connected: s.Connected, Problem: s.Problem,
 		ListeningOnly: s.IsListening, CachedItems: s.Items, CachedBytes: s.Bytes, QueuedReads: s.QueuedReads,

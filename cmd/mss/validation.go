@@ -16,6 +16,7 @@ import (
 type validationFlags struct {
 	Origin      string   `group:"Validation server" placeholder:"URL" help:"With --scheme vs: the --http address of the station whose database to cache."`
 	CAFile      string   `group:"Validation server" name:"ca-file" placeholder:"FILE" help:"PEM certificates to trust for an origin with https."`
+	Push        int      `group:"Validation server" placeholder:"N" help:"Send a changed item's new value unasked to this many of its holders."`
 	MaxUnits    int      `group:"Validation server" default:"100000" placeholder:"N" help:"Most units to remember (default: ${default})."`
 	MaxHoldings int      `group:"Validation server" default:"10000000" placeholder:"N" help:"Most pairs of a unit and an item to remember (default: ${default})."`
 	MaxBytes    cli.Size `group:"Validation server" default:"256MiB" placeholder:"SIZE" help:"Most bytes of items to cache (default: ${default})."`
@@ -30,7 +31,7 @@ func (f *flags) openValidator(env daemon.Environment, tower link.Tower, token st
 	}
 	v, err := validatord.Open(validatord.Config{
 		Config: validation.Config{
-			Name: env.ID, Period: f.Period, Rate: int64(f.Rate),
+			Name: env.ID, Period: f.Period, Rate: int64(f.Rate), Push: f.Push,
 			Limits: validation.Limits{Units: f.MaxUnits, Holdings: f.MaxHoldings, Bytes: int64(f.MaxBytes)},
 		},
 		Tower: tower, Origin: client.Config{URL: f.Origin, CAFile: f.CAFile}, Token: token, Log: env.Log,

@@ -26,6 +26,7 @@ Examples:
   mu                                          follow a station on this machine
   mu --iface wlan0 --key-file cell.key        follow one on a real network
   mu --station vs.example:7703 --key-file k   follow one where there is no multicast
+  mu --mesh --iface wlan0 --key-file cell.key reach it through other units, and relay
   mu --data /var/lib/mu --cache-bytes 256MiB  keep a larger cache across restarts
   curl 'localhost:7702/v1/items/prices/tea?max_age=2s'`
 
@@ -37,7 +38,9 @@ type flags struct {
 	Data             string        `placeholder:"DIR" help:"Keep the cache here across restarts."`
 	CacheItems       int           `default:"100000" placeholder:"N" help:"Most items to cache (default: ${default})."`
 	CacheBytes       cli.Size      `default:"64MiB" placeholder:"SIZE" help:"Most bytes to cache (default: ${default})."`
-	Policy           string        `default:"lru" placeholder:"NAME" help:"What to evict: ${policies} (default: ${default})."`
+	Policy           string        `placeholder:"NAME" help:"What to evict: ${policies} (default: lru). With --mesh also ca, piu, cah or piuh (default: cah)."`
+	Mesh             bool          `help:"Cooperate with neighbouring units, and relay for them."`
+	MeshPort         uint16        `default:"7704" placeholder:"N" help:"Port on which they greet each other, in the cell's group (default: ${default})."`
 	FollowAnyHistory bool          `help:"When the station is lost, start over with any other, even one that holds another database."`
 	ClockSkew        time.Duration `default:"50ms" placeholder:"D" help:"With no uplink, ages rest on the station's and this wall clock agreeing to within this (default: ${default})."`
 	RequireUplink    bool          `help:"Never follow a carousel without an answer from its station."`
@@ -54,7 +57,12 @@ func (f *flags) open(env daemon.Environment) (http.Handler, io.Closer, error) {
 	if f.CacheItems < 1 || f.CacheBytes < 1 {
 		return nil, nil, errors.New("--cache-items and --cache-bytes must be at least 1")
 	}
+	var mesh *cellcache.Mesh
+	if f.Mesh {
+		mesh = &cellcache.Mesh{Name: env.ID, Port: f.MeshPort}
+	}
 	unit, err := cellcache.Open(cellcache.Config{
+		Mesh:   mesh,
 		Groups: f.Group, Interfaces: f.Iface, Stations: f.Station, Keepalive: f.Keepalive, KeyFile: f.KeyFile, Insecure: f.Insecure,
 		CacheItems: f.CacheItems, CacheBytes: int64(f.CacheBytes), Policy: f.Policy, DataDir: f.Data,
 		FollowAnyHistory: f.FollowAnyHistory, DatagramBytes: f.DatagramBytes, ReceiveBuffer: int(f.ReceiveBuffer),

@@ -10,9 +10,8 @@ import (
 type Policy interface {
 	Added(*Item)
 	Removed(*Item)
-	// Victim makes room for arriving, which has not been Added yet. If that
-	// comes from the carousel, it may itself be the victim. Victim is called
-	// only while the cache holds something.
+	// Victim makes room for arriving, which has not been Added yet and may
+	// itself be the victim. It is called only while the cache holds something.
 	Victim(arriving *Item) *Item
 	Reset()
 }

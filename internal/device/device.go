@@ -5,66 +5,20 @@ package device
 import (
 	"cmp"
 	"errors"
-	"math/rand/v2"
 	"slices"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"go.uber.org/zap"
 
-	"cellcache/internal/cache"
 	"cellcache/internal/clock"
 	"cellcache/internal/link"
+	"cellcache/internal/mesh"
 	"cellcache/internal/model"
 	"cellcache/internal/transport"
 	"cellcache/internal/unit"
+	"cellcache/internal/wire"
 )
-
-// Default capacity of a cache.
-const (
-	DefaultCacheItems = 100_000
-	DefaultCacheBytes = 64 << 20
-)
-
-// DefaultClockSkew is about what NTP keeps to over the internet.
-const DefaultClockSkew = 50 * time.Millisecond
-
-// Config is described by the root package's Config.
-type Config struct {
-	Groups, Ifaces, Stations []string
-	Keepalive                time.Duration
-	link.Security
-	DataDir          string
-	Limits           cache.Limits
-	Policy           string
-	FollowAnyHistory bool
-	ClockSkew        time.Duration
-	RequireUplink    bool
-	DatagramBytes    int
-	ReceiveBuffer    int
-	Log              *zap.Logger
-	// InRange, if not nil, says whether a link carries a datagram just now. It
-	// lets the demo take a unit out of range without touching the host's network.
-	InRange func(model.LinkID) bool
-}
-
-// cells has no default group if there is a station to call.
-func (c Config) cells() (cells []transport.Cell, err error) {
-	if len(c.Stations) == 0 || len(c.Groups)+len(c.Ifaces) > 0 {
-		if cells, err = link.Cells(c.Groups, c.Ifaces); err != nil {
-			return nil, err
-		}
-	}
-	for _, address := range c.Stations {
-		cell, err := transport.StationAt(address)
-		if err != nil {
-			return nil, err
-		}
-		cells = append(cells, cell)
-	}
-	return cells, nil
-}
 
 // Device is a running unit. It is safe for concurrent use.
 type Device struct {
@@ -79,6 +33,8 @@ type Device struct {
 
 	mu      sync.Mutex
 	machine *unit.Machine
+	node    *mesh.Machine // nil outside a tree
+	air     unit.Air
 	disk    *disk
 	waiting map[unit.ReadID]chan<- unit.Done
 }
@@ -119,25 +75,18 @@ func (d *Device) open(config Config) error {
 	if err != nil {
 		return err
 	}
-	settings := unit.Config{
-		Limits:           cache.Limits{Items: cmp.Or(config.Limits.Items, DefaultCacheItems), Bytes: cmp.Or(config.Limits.Bytes, DefaultCacheBytes)},
-		FollowAnyHistory: config.FollowAnyHistory,
-		Keepalive:        config.Keepalive,
-		Random:           rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())),
-	}
-	for i, cell := range cells {
-		if cell.Station() != "" {
-			settings.Call = append(settings.Call, model.Address{Link: model.LinkID(i)})
-		}
-	}
-	if config.ClockSkew < 0 {
-		return errors.New("the clock skew cannot be negative")
+	settings, placement, err := config.settings(cells)
+	if err != nil {
+		return err
 	}
 	if !config.RequireUplink {
-		settings.Wall, settings.ClockSkew = d.clock.Wall, cmp.Or(config.ClockSkew, DefaultClockSkew)
+		settings.Wall = d.clock.Wall
 	}
-	if settings.Policy, err = cache.NewPolicy(cmp.Or(config.Policy, cache.DefaultPolicy), settings.Limits); err != nil {
-		return err
+	var tree mesh.Config
+	if config.Mesh != nil {
+		if cells, tree, err = config.Mesh.links(cells); err != nil {
+			return err
+		}
 	}
 	if d.conn, err = transport.OpenUnit(cells, transport.Options{ReceiveBuffer: config.ReceiveBuffer, Log: d.log}); err != nil {
 		return err
@@ -148,7 +97,18 @@ func (d *Device) open(config Config) error {
 		}
 		settings.Keeper = d.disk.keeper
 	}
-	d.machine, err = unit.New(settings, envelope, d.clock.Now())
+	if config.Mesh == nil {
+		d.machine, err = unit.New(settings, envelope, d.clock.Now())
+		d.air = d.machine
+		return err
+	}
+	tree.Method, tree.Random, tree.NewSession = placement, settings.Random, func() *wire.Envelope {
+		next, _ := link.NewSession(key, config.DatagramBytes) // it has just worked with these
+		return next
+	}
+	if d.node, err = mesh.New(tree, settings, envelope, d.clock.Now()); err == nil {
+		d.machine, d.air = d.node.Unit(), d.node
+	}
 	return err
 }
 
@@ -156,7 +116,7 @@ func (d *Device) receive(batch []model.Datagram) {
 	d.step(func(now model.Instant) {
 		for _, datagram := range batch {
 			if d.carries(datagram) {
-				d.machine.Receive(now, datagram)
+				d.air.Receive(now, datagram)
 			}
 		}
 	})
@@ -176,7 +136,7 @@ func (d *Device) step(act func(now model.Instant)) {
 	}
 	now := d.clock.Now()
 	act(now)
-	out := d.machine.Tick(now)
+	out := d.air.Tick(now)
 	for _, done := range out.Done {
 		d.waiting[done.ID] <- done
 		delete(d.waiting, done.ID)

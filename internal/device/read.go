@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	"cellcache/internal/cache"
@@ -73,7 +74,7 @@ func (d *Device) await(ctx context.Context, keys []string, freshness unit.Freshn
 
 func (d *Device) linkProblems() (problems string) {
 	for _, l := range d.conn.Stats().Links {
-		if l.Problem != "" {
+		if l.Problem != "" && !strings.Contains(problems, l.Problem) {
 			problems += "; " + l.Problem
 		}
 	}

@@ -7,6 +7,7 @@ import (
 
 	"cellcache/internal/cache"
 	"cellcache/internal/link"
+	"cellcache/internal/mesh"
 	"cellcache/internal/metric"
 	"cellcache/internal/transport"
 	"cellcache/internal/unit"
@@ -22,6 +23,8 @@ type Status struct {
 	Latencies metric.Latencies
 	Sockets   transport.Stats
 	Saving    bool
+	// Mesh is nil unless the unit is part of a tree.
+	Mesh *mesh.Status
 }
 
 // Status describes the device as it is now.
@@ -29,6 +32,9 @@ func (d *Device) Status() Status {
 	d.mu.Lock()
 	status := Status{Status: d.machine.Status(d.clock.Now()), Saving: d.disk.isSaving()}
 	status.View, status.Age = d.View()
+	if d.node != nil {
+		status.addMesh(d.node.Status(d.clock.Now()))
+	}
 	d.mu.Unlock()
 	status.Reads, status.Latencies = d.tally.read()
 	status.Sockets = d.conn.Stats()
@@ -46,7 +52,9 @@ func (d *Device) Collector() prometheus.Collector {
 		s := d.Status()
 		s.measureReads(m)
 		s.measureCache(m)
-		s.measureAir(m)
+		if s.measureAir(m); s.Mesh != nil {
+			s.measureMesh(m)
+		}
 	}}
 }
 

@@ -99,13 +99,18 @@ func (t *tower) onAir(payload []byte, uplink bool, arrive func()) {
 
 func (t *tower) transmit(d model.Datagram) {
 	w, received := t.world, model.Datagram{Peer: t.address, Payload: d.Payload}
+	w.field.noteSent(&t.host, d)
 	t.onAir(d.Payload, false, func() {
 		// Most of a crowded cell shares one event, and has no use for a given reply.
 		var steady []*Unit
 		for _, u := range t.cell {
-			switch {
-			case d.Peer.IsCell() && u.Config.Calls, !d.Peer.IsCell() && d.Peer != u.address:
-			case u.Link.isSteady() && d.Peer.IsCell():
+			switch link, isAddressed := u.linkAt(d.Peer); {
+			case isAddressed:
+				w.carry(&u.Link, false, d.Payload, func() {
+					u.deliver(model.Datagram{Peer: model.Address{AddrPort: t.address.AddrPort, Link: link}, Payload: d.Payload})
+				})
+			case !d.Peer.IsCell() || u.Config.Calls || u.IsBeyondRouter:
+			case u.Link.isSteady():
 				steady = append(steady, u)
 			default:
 				w.carry(&u.Link, false, d.Payload, func() { u.deliver(received) })
@@ -138,8 +143,10 @@ func (w *World) deliverToAll(units []*Unit, d model.Datagram) {
 }
 
 func (u *Unit) transmit(d model.Datagram) {
+	u.world.field.noteSent(&u.host, d)
+	u.reachNeighbours(d)
 	for _, s := range u.inRange {
-		if from := u.address; d.Peer == s.address || d.Peer.IsCell() {
+		if from := u.addressOn(d.Peer.Link); d.Peer.AddrPort == s.address.AddrPort || d.Peer == (model.Address{}) {
 			s.onAir(d.Payload, true, func() {
 				u.world.carry(&u.Link, true, d.Payload, func() { s.deliver(model.Datagram{Peer: from, Payload: d.Payload}) })
 			})

@@ -1,12 +1,15 @@
 package sim
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
 // startStorm enables a random subset of the faults. With all of them at once
 // little would get through, and what needs several quiet steps would never happen.
 func (t *trial) startStorm() {
 	faults := []func(){t.impairLink, t.impairLink, t.disconnect, t.sleepUnit, t.restartUnit, t.replayLater, t.cutUplink, t.changeAddress}
-	faults = append(faults, t.validatorFaults()...)
+	faults = slices.Concat(faults, t.validatorFaults(), t.treeFaults())
 	if t.backbone == nil {
 		faults = append(faults, t.sleepStation, t.restartStation, t.replaceDatabase)
 	} else {
@@ -129,8 +132,11 @@ func (t *trial) calm() {
 	}
 	t.calmValidators()
 	for _, u := range t.units {
+		u.Isolate()
+	}
+	for i, u := range t.units {
 		u.Link = Link{Delay: time.Millisecond}
-		u.MoveTo(t.anyServer())
+		t.place(u, t.units[:i])
 		u.revive()
 	}
 }

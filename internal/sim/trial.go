@@ -8,6 +8,7 @@ import (
 	"cellcache/internal/cache"
 	"cellcache/internal/check"
 	"cellcache/internal/ir"
+	"cellcache/internal/mesh"
 	"cellcache/internal/station"
 	"cellcache/internal/unit"
 	"cellcache/internal/wire"
@@ -47,8 +48,14 @@ func Schemes() (schemes []ir.Scheme) {
 		scheme, _ := ir.ByName(name)
 		schemes = append(schemes, scheme)
 	}
-	return append(schemes, ir.VS{})
+	return append(schemes, ir.VS{}, Tree{})
 }
+
+// Tree stands in a trial for units that relay, under a scheme that the seed chooses.
+type Tree struct{ ir.Ctnc }
+
+// Name implements ir.Scheme.
+func (Tree) Name() string { return "mesh" }
 
 // LogsFor returns those that scheme supports.
 func LogsFor(scheme ir.Scheme) []Log {
@@ -68,15 +75,15 @@ type Outcome struct {
 
 type trial struct {
 	*World
-	period     time.Duration
-	stations   []*Station
-	validators []*Validator
-	units      []*Unit
-	keys       []string
-	values     int
-	isCalm     bool
-	outcome    Outcome
-	images     []Image
+	period         time.Duration
+	stations       []*Station
+	validators     []*Validator
+	units          []*Unit
+	keys           []string
+	values         int
+	isCalm, isTree bool
+	outcome        Outcome
+	images         []Image
 
 	backbone *Backbone
 	// Peers acknowledge eagerly only where no disk is lost, since such a write is on just one.
@@ -118,6 +125,9 @@ func (t *trial) build(scheme ir.Scheme, log Log) {
 	if w.Chance(0.5) {
 		w.Key = &wire.Key{1}
 	}
+	if t.isTree = (scheme == Tree{}); t.isTree {
+		scheme = pick[ir.Scheme](w, ir.Ctnc{}, ir.TS{}, ir.VS{})
+	}
 	hasValidators := scheme == ir.VS{}
 	if hasValidators {
 		scheme = ir.Ctnc{}
@@ -152,16 +162,28 @@ func (t *trial) build(scheme ir.Scheme, log Log) {
 	if hasValidators {
 		t.buildValidators(config.Rate)
 	}
-	for range 2 + w.Random.IntN(2) {
+	t.buildUnits(hasValidators)
+	for i := range pick(w, 6, 30) {
+		t.keys = append(t.keys, fmt.Sprint([]string{"prices/", "local/"}[i%2], i))
+	}
+}
+
+func (t *trial) buildUnits(hasValidators bool) {
+	w, count := t.World, 2+t.Random.IntN(2)
+	if t.isTree {
+		count += 2
+	}
+	for range count {
 		u := w.NewUnit(UnitConfig{Limits: cache.Limits{Items: pick(w, 4, 20, 1000), Bytes: pick[int64](w, 4<<10, 1<<20)}, Durable: w.Chance(0.5), Policy: pick(w, cache.PolicyNames()...)})
 		u.Drift, u.WallError = t.drift(), pick(w, 0, ClockSkew, -ClockSkew)
 		u.Config.Calls, u.Config.Keepalive, u.Config.FollowAnyHistory = w.Chance(0.3), pick(w, time.Second, 0), hasValidators
-		u.MoveTo(t.anyServer())
+		if t.isTree {
+			u.Config.Mesh, u.Config.FollowAnyHistory = true, true
+			u.Config.Policy = pick(w, u.Config.Policy, pick(w, mesh.Methods...).Name)
+		}
+		t.place(u, t.units)
 		u.Start()
 		t.units = append(t.units, u)
-	}
-	for i := range pick(w, 6, 30) {
-		t.keys = append(t.keys, fmt.Sprint([]string{"prices/", "local/"}[i%2], i))
 	}
 }
 

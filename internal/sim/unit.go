@@ -12,6 +12,7 @@ import (
 	"cellcache/internal/check"
 	"cellcache/internal/ir"
 	"cellcache/internal/kv"
+	"cellcache/internal/mesh"
 	"cellcache/internal/model"
 	"cellcache/internal/unit"
 )
@@ -29,6 +30,8 @@ type UnitConfig struct {
 	Calls            bool
 	Keepalive        time.Duration
 	FollowAnyHistory bool
+	// Mesh makes it part of a tree. Policy may then name a placement.
+	Mesh bool
 	// Scheme is needed only for one that package ir does not list.
 	Scheme ir.Scheme
 }
@@ -40,19 +43,24 @@ type Unit struct {
 	Link   Link
 	// WallError is how wrong its wall clock is. With no uplink it must be within ClockSkew.
 	WallError time.Duration
+	// IsBeyondRouter means that only unicast gets through from the servers in range.
+	IsBeyondRouter bool
 	// OnReport, if not nil, is called when a report or echo has renewed the snapshot.
 	OnReport func()
 	// Notices are those since the unit was made.
 	Notices []unit.Notice
 
-	name    string
-	inRange []*tower
-	disk    *kv.Memory
-	machine *unit.Machine
-	pending map[unit.ReadID]*Read
-	starts  int
-	boots   int
-	booted  time.Duration
+	name       string
+	inRange    []*tower
+	disk       *kv.Memory
+	machine    *unit.Machine
+	node       *mesh.Machine
+	air        unit.Air
+	neighbours []*Unit
+	pending    map[unit.ReadID]*Read
+	starts     int
+	boots      int
+	booted     time.Duration
 }
 
 // NewUnit returns a unit that is out of range and has yet to Start.
@@ -69,7 +77,9 @@ func (u *Unit) Start() {
 	u.starts++
 	u.pending = map[unit.ReadID]*Read{}
 	policy, err := cache.NewPolicy(cmp.Or(u.Config.Policy, cache.DefaultPolicy), u.Config.Limits)
-	w.fail(err)
+	if _, isPlacement := mesh.MethodByName(u.Config.Policy); !isPlacement || !u.Config.Mesh {
+		w.fail(err)
+	}
 	config := unit.Config{Limits: u.Config.Limits, Policy: policy, Scheme: u.Config.Scheme, Wall: u.wall, ClockSkew: ClockSkew, Random: rand.New(rand.NewPCG(w.Random.Uint64(), 0))}
 	config.Keepalive, config.FollowAnyHistory = u.Config.Keepalive, u.Config.FollowAnyHistory
 	if u.Config.Calls {
@@ -79,7 +89,12 @@ func (u *Unit) Start() {
 		config.Keeper, err = cachefile.Open(u.disk, cachefile.Clock{Now: u.now, Mark: u.mark}, w.fail)
 		w.fail(err)
 	}
-	u.machine, err = unit.New(config, w.newEnvelope(), u.now())
+	if u.Config.Mesh {
+		err = u.startNode(config)
+	} else {
+		u.machine, err = unit.New(config, w.newEnvelope(), u.now())
+		u.air = u.machine
+	}
 	w.fail(err)
 	u.tick(nil)
 }
@@ -112,11 +127,11 @@ func (u *Unit) View() *cache.View { return u.machine.View() }
 func (u *Unit) tick(d *model.Datagram) {
 	if d != nil {
 		before := u.View()
-		if u.machine.Receive(u.now(), *d); u.OnReport != nil && u.View().FreshAt > before.FreshAt {
+		if u.air.Receive(u.now(), *d); u.OnReport != nil && u.View().FreshAt > before.FreshAt {
 			u.world.After(0, u.OnReport)
 		}
 	}
-	out := u.machine.Tick(u.now())
+	out := u.air.Tick(u.now())
 	for _, d := range out.Send {
 		u.transmit(d)
 	}

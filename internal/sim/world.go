@@ -30,6 +30,7 @@ type World struct {
 	err   error
 	// listener reads broadcasts once on behalf of a whole cell.
 	listener *wire.Envelope
+	field    *Field
 }
 
 // NewWorld returns an empty world at time 0.

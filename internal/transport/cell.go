@@ -30,6 +30,7 @@ type Cell struct {
 	isDirect bool
 	host     string
 	port     uint16
+	local    netip.Addr // set by RoutedLike
 }
 
 // isSubnet relies on there being no slash in an interface's name.

@@ -49,6 +49,12 @@ func StationAt(address string) (Cell, error) {
 	return Cell{isDirect: true, host: host, port: uint16(number)}, nil
 }
 
+// RoutedLike returns a cell from which a unit reaches any address by the host's
+// routing. It has the family of like, and stays on loopback if that does.
+func RoutedLike(like Cell) Cell {
+	return Cell{isDirect: true, local: like.anyLocalAddr(like.IsLoopback())}
+}
+
 // Station returns the address given to StationAt, if the cell came from that.
 func (c Cell) Station() string {
 	if c.host == "" {
@@ -59,7 +65,7 @@ func (c Cell) Station() string {
 
 func (c Cell) isStationOnLoopback() bool {
 	addr, _ := netip.ParseAddr(c.host)
-	return addr.IsLoopback() || c.host == "localhost"
+	return c.local.IsLoopback() || addr.IsLoopback() || c.host == "localhost"
 }
 
 func (c Cell) hasName() bool {
@@ -69,6 +75,10 @@ func (c Cell) hasName() bool {
 
 // openCaller uses IPv4, unless the station has only an IPv6 address.
 func (l *link) openCaller(o Options) error {
+	if local := netip.AddrPortFrom(l.cell.local, 0); l.cell.local.IsValid() {
+		l.state.Store(&linkState{})
+		return describeOpenError("request socket", local, l.openUnicast(local, o))
+	}
 	l.lookUp(context.Background(), "ip")
 	family := netip.IPv4Unspecified()
 	if remote := l.state.Load().remote; remote.IsValid() {
@@ -126,6 +136,8 @@ func (l *link) followName(ctx context.Context) {
 
 func (l *link) routeDirect(peer model.Address) (netip.AddrPort, error) {
 	switch state := l.state.Load(); {
+	case l.loopback && !peer.IsCell() && !peer.AddrPort.Addr().Unmap().IsLoopback():
+		return peer.AddrPort, errors.New("the address is not on loopback and the cell is")
 	case !peer.IsCell():
 		return peer.AddrPort, nil
 	case !state.up():

@@ -17,27 +17,44 @@ func (m *Machine) admit(now model.Instant, data *wire.Data) {
 			m.pass(now, item.Key)
 			m.chase(now, item.Fact)
 		}
-		wants := m.fetcher.wantsOf(item.Key)
-		switch {
-		case item.Uncached || !m.isGranted(data.Grant, item.Key):
-		case len(wants) > 0 && item.Cyclic:
-			m.store(now, item.Fact, cache.Awaited, now)
-		case len(wants) > 0:
-			m.store(now, item.Fact, cache.Requested, now)
-		case item.Cyclic:
-			m.store(now, item.Fact, cache.Unasked, now)
-		default:
-			m.overhear(now, item)
+		waiting := len(served)
+		if served = m.admitItem(now, item, !item.Uncached && m.isGranted(data.Grant, item.Key), served); item.Nearby && len(served) > waiting {
+			m.stats.FromAncestors++
 		}
-		if !item.Uncached && data.Grant.Term != 0 && !m.Caches(item.Key) {
+		if !item.Uncached && data.Grant.Term != 0 && !m.holds(item.Key) {
 			m.release(item.Key)
 		}
-		for _, w := range wants {
-			if item.HoldsAt(w.at) {
-				served = m.serve(now, w, item, served)
-			}
+	}
+	m.progressEach(now, served)
+}
+
+// admitItem appends the reads that it serves. isFollowed says that the item's
+// next change will be reported to this unit.
+func (m *Machine) admitItem(now model.Instant, item wire.Item, isFollowed bool, served []*read) []*read {
+	wants := m.fetcher.wantsOf(item.Key)
+	if m.config.Tree != nil && len(wants) > 0 {
+		m.config.Tree.Saw(now, item.Entry)
+	}
+	switch {
+	case !isFollowed:
+	case len(wants) > 0 && item.Cyclic:
+		m.store(now, item.Fact, cache.Awaited, now)
+	case len(wants) > 0:
+		m.store(now, item.Fact, cache.Requested, now)
+	case item.Cyclic:
+		m.store(now, item.Fact, cache.Unasked, now)
+	default:
+		m.overhear(now, item)
+	}
+	for _, w := range wants {
+		if item.HoldsAt(w.at) {
+			served = m.serve(now, w, item, isFollowed, served)
 		}
 	}
+	return served
+}
+
+func (m *Machine) progressEach(now model.Instant, served []*read) {
 	for _, r := range served {
 		if m.reads.byID[r.id] != nil {
 			m.progress(now, r, now)
@@ -46,7 +63,7 @@ func (m *Machine) admit(now model.Instant, data *wire.Data) {
 }
 
 // serve fills the slots that wait for w, and appends their reads to served.
-func (m *Machine) serve(now model.Instant, w *want, item wire.Item, served []*read) []*read {
+func (m *Machine) serve(now model.Instant, w *want, item wire.Item, isFollowed bool, served []*read) []*read {
 	m.contacts.current.suspect = false
 	if item.Cyclic {
 		m.stats.FromCarousel++
@@ -54,12 +71,16 @@ func (m *Machine) serve(now model.Instant, w *want, item wire.Item, served []*re
 		m.backoff.observe(now.Sub(w.sent))
 	}
 	for _, by := range w.waiters {
-		if by.slot.want == w {
-			m.fetcher.abandon(by.slot)
-			m.fill(by.read, by.slot, item.Fact, false)
-			by.read.missing--
-			served = append(served, by.read)
+		if by.slot.want != w {
+			continue
 		}
+		if m.fetcher.abandon(by.slot); by.read == nil {
+			m.lend(item, isFollowed)
+			continue
+		}
+		m.fill(by.read, by.slot, item.Fact, false)
+		by.read.missing--
+		served = append(served, by.read)
 	}
 	return served
 }

@@ -71,6 +71,8 @@ func (m *Machine) problem(now model.Instant) string {
 		return "datagrams arrive but fail authentication; give the unit and the station the same key"
 	case rejected[wire.UnknownScheme] > 0:
 		return "the station uses a scheme that this release does not know; upgrade the unit"
+	case m.config.Tree != nil:
+		return "neither a station nor a neighbour with a path to one answers; check the group, the interface and --mesh-port"
 	case len(m.config.Call) > 0:
 		return "no station answers; check its address, that its --uplink can be reached, and that the keys are the same"
 	}

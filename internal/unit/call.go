@@ -40,7 +40,7 @@ func (c *contact) validates() bool {
 }
 
 func (m *Machine) isCalled(c *contact) bool {
-	return slices.ContainsFunc(m.config.Call, func(a model.Address) bool { return a == c.address || (a.IsCell() && a.Link == c.address.Link) })
+	return c.isRelay() || slices.ContainsFunc(m.calls(), func(a model.Address) bool { return a == c.address || (a.IsCell() && a.Link == c.address.Link) })
 }
 
 func (m *Machine) ask(now model.Instant) {
@@ -51,16 +51,20 @@ func (m *Machine) ask(now model.Instant) {
 
 // noteAnswered follows a report of the current station.
 func (m *Machine) noteAnswered(report *wire.Report) {
-	isSearching := len(m.config.Call) > 0 && m.contacts.isUseless()
-	if !isSearching && (report.Lease.To != 0 || !m.contacts.current.validates()) {
+	if !m.wantsAnother() && (report.Lease.To != 0 || !m.contacts.current.validates()) {
 		m.calling.isAsking = false
 	}
 }
 
+// wantsAnother reports whether the unit calls around though its station may be heard.
+func (m *Machine) wantsAnother() bool {
+	return len(m.calls()) > 0 && (m.isMisplaced() || (m.guide.Relay == 0 && m.contacts.isUseless()))
+}
+
 func (m *Machine) tickCalling(now model.Instant) (wake model.Instant) {
 	c, station := &m.calling, m.contacts.current
-	hasLease := station != nil && (station.validates() || m.isCalled(station))
-	isSearching := len(m.config.Call) > 0 && (m.contacts.isLost(now) || m.contacts.isUseless())
+	hasLease := station != nil && !m.isMisplaced() && (station.validates() || m.isCalled(station))
+	isSearching := m.wantsAnother() || (len(m.calls()) > 0 && m.contacts.isLost(now))
 	wake = model.Never
 	if hasLease = hasLease && (m.isCalled(station) || !m.contacts.isLost(now)); hasLease {
 		// A report that is missing may have gone to an address that the unit no longer has.
@@ -94,7 +98,7 @@ func (m *Machine) call(now model.Instant, hasLease, isSearching bool) {
 	if hasLease {
 		m.send(station, m.online(true))
 	}
-	for _, address := range m.config.Call {
+	for _, address := range m.calls() {
 		if isSearching && (!hasLease || address != station.address) {
 			m.sendTo(address, &wire.Online{Asks: true})
 		}
@@ -110,7 +114,7 @@ func (m *Machine) online(asks bool) *wire.Online {
 	station := m.contacts.current
 	online := &wire.Online{
 		To: station.session, Seq: m.nextSeq(), Lease: wire.CeilMillis(leaseKeepalives * m.config.Keepalive),
-		Asks: asks, HearsGroup: !m.isCalled(station), Holds: uint32(m.cache.Len()),
+		Asks: asks, HearsGroup: !m.isCalled(station), Holds: uint32(m.heldCount()),
 	}
 	if station.continues {
 		online.At = m.View().Version

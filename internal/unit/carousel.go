@@ -123,7 +123,7 @@ func (m *Machine) chase(now model.Instant, fact model.Fact) {
 	}
 	for _, w := range m.fetcher.wantsOf(fact.Key) {
 		for _, by := range slices.Clone(w.waiters) {
-			if w.at < fact.Version && by.slot.want == w {
+			if w.at < fact.Version && by.slot.want == w && by.read != nil {
 				by.read.isChasing = true
 				m.unpin(by.read)
 				m.progress(now, by.read, now)

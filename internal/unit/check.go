@@ -36,6 +36,11 @@ func (m *Machine) startCheck() {
 	for key, item := range m.cache.All() {
 		c.queued = append(c.queued, wire.Claim{Key: key, Holders: item.Holders})
 	}
+	for key, loan := range m.lending.loans {
+		if !m.Caches(key) {
+			c.queued = append(c.queued, wire.Claim{Key: key, Holders: loan.Holders})
+		}
+	}
 	slices.SortFunc(c.queued, func(a, b wire.Claim) int { return strings.Compare(a.Key, b.Key) })
 	if c.isUnderWay() {
 		m.stats.Checks++
@@ -76,6 +81,7 @@ func (m *Machine) hearChecked(now model.Instant, checked *wire.Checked) {
 	for n, claim := range c.flying[i].claims {
 		if checked.Changed.Has(n) {
 			m.cache.InvalidateKey(claim.Key)
+			m.recall(claim.Key)
 		}
 	}
 	if c.flying = slices.Delete(c.flying, i, i+1); !c.isUnderWay() {

@@ -24,10 +24,12 @@ type want struct {
 	tries   int
 	sent    model.Instant
 	due     model.Instant
+
+	hasAskedChild bool
 }
 
 type waiter struct {
-	read *read
+	read *read // nil if the key is for a child
 	slot *slot
 }
 
@@ -115,7 +117,7 @@ func (m *Machine) tickFetcher(now model.Instant) (wake model.Instant) {
 	for _, w := range f.inFlight {
 		if w.due <= now {
 			w.due = now.Add(m.backoff.pause(w.tries, jitter))
-			if !m.gatherer.isGathering(wire.HashKey(w.key)) {
+			if !m.asksChild(now, w) && !m.gatherer.isGathering(wire.HashKey(w.key)) {
 				due = append(due, w)
 			}
 		}

@@ -15,7 +15,10 @@ import (
 func (m *Machine) mayFollow(now model.Instant, c *contact, echo *wire.Echo, asked model.Instant, isFirstEcho bool) bool {
 	cs, view := &m.contacts, m.View()
 	sameHistory := echo.Head.Lineage.History == view.Lineage.History
-	if current := cs.current; current != nil {
+	if !m.isAllowed(c) {
+		return false
+	}
+	if current := cs.current; current != nil && !m.isMisplaced() {
 		hasRestarted := isFirstEcho && sameHistory && c.profile.Name == current.profile.Name
 		// An echo to an older probe does not show that c has outlived the current station.
 		if asked.Add(time.Millisecond) < current.heard || (!hasRestarted && !cs.isLost(now) && !cs.isBetter(now, c)) {

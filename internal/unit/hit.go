@@ -60,6 +60,20 @@ func (m *Machine) HitAll(now model.Instant, keys []string, freshness Freshness) 
 // Caches reports whether key is cached, without that counting as a use.
 func (m *Machine) Caches(key string) bool { return m.cache.Get(key) != nil }
 
+// Cached returns the key's entry or nil, without that counting as a use.
+func (m *Machine) Cached(key string) *model.Entry {
+	if item := m.cache.Get(key); item != nil {
+		return &item.Entry
+	}
+	return nil
+}
+
+// holds reports whether the unit or one below it needs to be told when key changes.
+func (m *Machine) holds(key string) bool {
+	_, isLent := m.lending.loans[key]
+	return isLent || m.Caches(key)
+}
+
 func answerFrom(view *cache.View, now model.Instant, items []Item) Answer {
 	return Answer{Lineage: view.Lineage, Snapshot: view.Version, Age: view.Age(now), Items: items}
 }

@@ -105,7 +105,7 @@ func (m *Machine) tickLease(now model.Instant) (wake model.Instant) {
 		return l.releaseDue
 	}
 	slices.Sort(l.unreleased)
-	keys := slices.DeleteFunc(slices.Compact(l.unreleased), func(key string) bool { return m.Caches(key) || len(m.fetcher.wantsOf(key)) > 0 })
+	keys := slices.DeleteFunc(slices.Compact(l.unreleased), func(key string) bool { return m.holds(key) || len(m.fetcher.wantsOf(key)) > 0 })
 	for len(keys) > 0 {
 		uncached := &wire.Uncached{To: station.session, Seq: m.nextSeq()}
 		for room := m.envelope.Room() - wire.RequestOverhead; len(keys) > 0 && wire.KeySize(keys[0]) <= room; keys = keys[1:] {
@@ -126,3 +126,5 @@ func (l *lease) noteReleased(key string, seq wire.Seq) {
 		_, l.floor, _ = l.released.RemoveOldest()
 	}
 }
+
+func (m *Machine) heldCount() int { return m.cache.Len() + len(m.lending.loans) }

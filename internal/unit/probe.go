@@ -28,16 +28,20 @@ type prober struct {
 
 func (m *Machine) needsProbe(now model.Instant, c *contact) bool {
 	cs, view := &m.contacts, m.View()
-	isRested := now >= c.restUntil
+	isRested, hasChoice := now >= c.restUntil, len(cs.all) > 1 || m.config.Tree != nil
 	switch {
-	case c == cs.current && c.suspect && c.tries < deafAfter && len(cs.all) > 1:
+	case c == cs.current && c.suspect && c.tries < deafAfter && hasChoice:
 		return true
 	case c.left == 0:
 		return false
 	case c == cs.current:
 		// A station that was behind is asked again once it should know the snapshot.
 		shouldKnow := c.report.Ctnc >= view.Version || c.anchor.completeAt(c.report.Stamp) > m.advanced
-		return (c.suspect && len(cs.all) > 1) || ((c.loose || c.isByWallClock) && isRested) || (!c.continues && shouldKnow)
+		return (c.suspect && hasChoice) || ((c.loose || c.isByWallClock) && isRested) || (!c.continues && shouldKnow)
+	case !m.isAllowed(c):
+		return false
+	case m.isMisplaced():
+		return isRested || !c.refused
 	case c.profile.Name == "" && c.report.Lineage.History == view.Lineage.History:
 		return true // it may be our own station, restarted
 	case cs.isBetter(now, c):

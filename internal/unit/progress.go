@@ -112,6 +112,7 @@ func (m *Machine) carryReads(from model.Version, report *wire.Report, stale []mo
 
 // restartReads discards all that the reads hold, as it is of another history.
 func (m *Machine) restartReads() {
+	m.restartLending()
 	for r := range m.reads.all() {
 		m.unpin(r)
 		r.floor = 0
@@ -123,6 +124,7 @@ func (m *Machine) restartReads() {
 
 // abortReads makes the reads that ask for a pruned snapshot wait for a newer one.
 func (m *Machine) abortReads(now model.Instant, oldest model.Version) {
+	m.abortBorrows(oldest)
 	for r := range m.reads.all() {
 		if r.pin != nil && r.pin.Version < oldest {
 			m.unpin(r)

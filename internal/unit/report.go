@@ -59,6 +59,9 @@ func (m *Machine) noteAlive(now model.Instant, c *contact, peer model.Address, r
 		m.notice(StationBack, c)
 	}
 	c.report, c.heard, c.address, c.left = report, now, peer, probesPerReport
+	if m.config.Tree != nil && report.Lease.To == 0 && !m.isCalled(c) {
+		m.config.Tree.HeardStation(now, c.session, peer)
+	}
 	m.checkClocks(now, c, report.Stamp)
 	if c.loose = c.anchor.isLoose(report.Stamp, now, c.period()); !c.loose && c.rests > 0 {
 		c.rests, c.restUntil = 0, model.LongAgo
@@ -90,17 +93,21 @@ func (m *Machine) applyReport(now model.Instant, report *wire.Report) error {
 		m.dropCache(AwayTooLong)
 	case m.contacts.current.validates():
 		// What reads hold is not carried on: the server may not be counting it.
-		held := m.cache.Len()
+		held := m.heldCount()
 		m.cache.Invalidate(invalidation.Stale)
-		m.calling.mustAck = m.calling.mustAck || m.cache.Len() < held
+		m.recallIDs(invalidation.Stale)
+		m.calling.mustAck = m.calling.mustAck || m.heldCount() < held
 	default:
 		m.cache.Invalidate(invalidation.Stale)
 		m.cache.Invalidate(m.cache.Uncovered(report.Station))
+		if m.recallIDs(invalidation.Stale); report.Station != 0 {
+			m.recallIf(func(loan model.Entry) bool { return !loan.Holders.AreCoveredBy(report.Station) })
+		}
 		m.carryReads(view.Version, report, invalidation.Stale)
 	}
 	view.Snapshot = model.Snapshot{Lineage: report.Lineage, Version: report.Ctnc, Position: invalidation.Position}
 	m.advance(now, dated(view, now, complete))
-	if report.DataFollows && !m.isCalled(m.contacts.current) {
+	if report.DataFollows && (report.Lease.To != 0 || !m.isCalled(m.contacts.current)) {
 		m.ghosts.expectedBy = now.Add(m.backoff.timeout())
 	}
 	m.stats.Reports++
@@ -144,6 +151,7 @@ func (m *Machine) advance(now model.Instant, view cache.View) {
 	m.save(view)
 	m.cache.Publish(view)
 	m.advanced = now
+	m.lending.news.Changed, m.lending.ended = append(m.lending.news.Changed, m.lending.ended...), nil
 }
 
 func (m *Machine) dropCache(why NoticeKind) {
@@ -151,6 +159,7 @@ func (m *Machine) dropCache(why NoticeKind) {
 		return
 	}
 	m.cache.Reset()
+	m.recallIf(func(model.Entry) bool { return true })
 	m.saving.reset()
 	m.stats.Drops++
 	m.notice(why, m.contacts.current)

@@ -18,6 +18,8 @@ type Stats struct {
 	FromCarousel                    uint64 // keys that reads waited for
 	Drops, Handoffs, Reconnections  uint64
 	Checks                          uint64 // of the whole cache, item by item
+	// In a tree: keys that reads got from other units' caches, and that this one's gave to children.
+	FromChildren, FromAncestors, LentFromCache uint64
 }
 
 // Status is the unit as it is now.

@@ -39,6 +39,8 @@ type Config struct {
 	// Call lists the stations to reach by unicast. A cell's address stands for
 	// whichever station its link leads to.
 	Call []model.Address
+	// Tree is nil unless the unit cooperates with others.
+	Tree Tree
 	// Keepalive is the time between renewals of a lease; 0 is DefaultKeepalive.
 	Keepalive time.Duration
 	// Scheme, if not nil, reads the reports that have its code. It lets the
@@ -52,6 +54,12 @@ type Output struct {
 	Done    []Done
 	Notices []Notice
 	Wake    model.Instant
+}
+
+// Air is the side of a unit that faces the network: a Machine, or what wraps one.
+type Air interface {
+	Receive(now model.Instant, d model.Datagram)
+	Tick(now model.Instant) Output
 }
 
 // Machine is described in the package comment.
@@ -75,6 +83,8 @@ type Machine struct {
 	lease    lease
 	checking checking
 	seq      wire.Seq
+	guide    Guide
+	lending  lending
 
 	out   Output
 	stats Stats
@@ -164,7 +174,7 @@ func (m *Machine) dispatch(now model.Instant, from wire.SessionID, peer model.Ad
 func (m *Machine) Tick(now model.Instant) Output {
 	m.cache.Learn()
 	m.out.Wake = min(
-		m.tickContacts(now), m.tickCalling(now), m.tickCheck(now), m.tickGatherer(now), m.tickFetcher(now),
+		m.tickContacts(now), m.tickLending(now), m.tickCalling(now), m.tickCheck(now), m.tickGatherer(now), m.tickFetcher(now),
 		m.tickLease(now), m.tickInterest(now), m.tickSaving(now),
 	)
 	out := m.out

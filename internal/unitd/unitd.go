@@ -81,6 +81,8 @@ type status struct {
 	Connected     bool          `json:"connected"`
 	Problem       string        `json:"problem,omitempty"`
 	ListeningOnly bool          `json:"listening_only,omitempty"`
+	Hops          int           `json:"hops,omitempty"`
+	Parent        string        `json:"parent,omitempty"`
 	CachedItems   int           `json:"cached_items"`
 	CachedBytes   int64         `json:"cached_bytes"`
 	QueuedQueries int           `json:"queued_queries"`
@@ -91,6 +93,6 @@ func (s server) status(w http.ResponseWriter, _ *http.Request) error {
 	return httpd.WriteJSON(w, status{
 		ID: s.id, Snapshot: model.Version(u.Snapshot.Version), History: u.Snapshot.History.String(), AgeMs: httpd.AgeMillis(u.Snapshot.Age),
 		Station: u.Station, Scheme: u.Scheme, PeriodMs: u.Period.Milliseconds(), Connected: u.Connected, Problem: u.Problem,
-		ListeningOnly: u.ListeningOnly, CachedItems: u.CachedItems, CachedBytes: u.CachedBytes, QueuedQueries: u.QueuedReads,
+		ListeningOnly: u.ListeningOnly, Hops: u.Hops, Parent: u.Parent, CachedItems: u.CachedItems, CachedBytes: u.CachedBytes, QueuedQueries: u.QueuedReads,
 	})
 }

@@ -2,6 +2,7 @@ package validation
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
@@ -23,6 +24,8 @@ type item struct {
 	// fact holds at the server's head if isCurrent. Its value has been dropped if Elsewhere.
 	fact      model.Entry
 	isCurrent bool
+	// isNearby says that the value came from the cache of a unit.
+	isNearby bool
 	// past is an older version, for units that have yet to move on.
 	past    *model.Fact
 	holders []*member
@@ -33,8 +36,8 @@ type item struct {
 // at returns the item as of a snapshot, if the server has that with its value.
 func (it *item) at(t, head model.Version) (fact model.Fact, isCurrent, ok bool) {
 	switch {
-	case it.isCurrent && it.fact.Version <= t:
-		return model.Fact{Entry: it.fact, Through: head}, true, !it.fact.Elsewhere
+	case it.isCurrent && it.fact.Version <= t && !it.fact.Elsewhere:
+		return model.Fact{Entry: it.fact, Through: head}, true, true
 	case it.past != nil && it.past.HoldsAt(t):
 		return *it.past, false, true
 	}
@@ -47,12 +50,14 @@ type items struct {
 	// valued are those that have values to drop. lingering has when each is to go.
 	valued    *simplelru.LRU[*item, struct{}]
 	lingering *simplelru.LRU[*item, model.Instant]
+	isRelay   bool
+	dropped   []string
 }
 
-func newItems() items {
+func newItems(isRelay bool) items {
 	valued, _ := simplelru.NewLRU[*item, struct{}](math.MaxInt, nil)
 	lingering, _ := simplelru.NewLRU[*item, model.Instant](math.MaxInt, nil)
-	return items{byKey: map[string]*item{}, valued: valued, lingering: lingering}
+	return items{byKey: map[string]*item{}, valued: valued, lingering: lingering, isRelay: isRelay}
 }
 
 func (is *items) get(key string) *item {
@@ -80,7 +85,18 @@ func (is *items) account(it *item) {
 	}
 }
 
-func (is *items) keepAWhile(now model.Instant, it *item) { is.lingering.Add(it, now.Add(linger)) }
+// keepAWhile does so on a relay only until the next tick.
+func (is *items) keepAWhile(now model.Instant, it *item) {
+	if !is.isRelay {
+		now = now.Add(linger)
+	}
+	is.lingering.Add(it, now)
+}
+
+func (is *items) takeDropped() (keys []string) {
+	keys, is.dropped = slices.DeleteFunc(is.dropped, func(key string) bool { return is.byKey[key] != nil }), nil
+	return keys
+}
 
 func (is *items) dropIfUnused(it *item) {
 	if len(it.holders) == 0 && it.fetch == nil {
@@ -88,7 +104,9 @@ func (is *items) dropIfUnused(it *item) {
 		is.valued.Remove(it)
 		is.lingering.Remove(it)
 		is.bytes -= it.size
-		it.size = 0
+		if it.size = 0; is.isRelay {
+			is.dropped = append(is.dropped, it.key)
+		}
 	}
 }
 
@@ -100,7 +118,9 @@ func (is *items) expire(now model.Instant) {
 
 func (is *items) endLingering(it *item) {
 	is.lingering.Remove(it)
-	it.past = nil
+	if it.past = nil; is.isRelay {
+		it.fact.Value, it.fact.Elsewhere = "", true
+	}
 	is.account(it)
 	is.dropIfUnused(it)
 }

@@ -33,8 +33,8 @@ type member struct {
 	// holdings has the member's place among each item's holders.
 	holdings map[*item]int32
 	// marks are the changes to its items that it has not acknowledged, oldest first.
-	marks   []ir.Change
-	hasNews bool
+	marks               []ir.Change
+	hasNews, awaitsPush bool
 
 	isOnline, isMarked, isForgotten bool // the first two: it is on those lists
 	reply                           *downlink.Batch

@@ -36,6 +36,8 @@ type Fetch struct {
 type Supplied struct {
 	Fetch
 	Fact model.Fact
+	// IsUnfollowed means that no Update will tell of its change. IsNearby is that of [wire.Item].
+	IsUnfollowed, IsNearby bool
 	// Failed means that there is no Fact. If that is because the snapshot is no
 	// longer kept, Oldest is the first that is.
 	Failed bool
@@ -59,32 +61,43 @@ type waiter struct {
 
 // Advance is the paper's Updated.
 func (s *Server) Advance(now model.Instant, update Update) {
+	if s.config.IsRelay && update.Complete > s.complete {
+		s.passOnAge(now)
+	}
 	before := s.head.Version
 	s.head, s.complete = update.Head, max(s.complete, update.Complete)
 	if update.Epochs != nil {
 		s.epochs = update.Epochs
 	}
-	var refresh []*item
+	type refresh struct {
+		*item
+		holders []*member
+	}
+	var refreshes []refresh
 	for _, key := range update.Keys {
-		if it := s.items.byKey[key]; it != nil && s.outdate(now, it, before) {
-			refresh = append(refresh, it)
+		if it := s.items.byKey[key]; it != nil {
+			refreshes = append(refreshes, refresh{it, it.holders})
+			s.outdate(now, it, before)
 		}
 	}
-	for _, it := range refresh {
-		s.startFetch(it, s.head.Version)
+	for _, r := range refreshes {
+		if len(r.holders) > 0 && !s.config.IsRelay {
+			s.startFetch(r.item, s.head.Version)
+		}
+		s.pushTo(now, r.item, r.holders)
 	}
 	s.settle(now)
 }
 
-// outdate notes that it has changed after a snapshot, and reports whether anyone held it.
-func (s *Server) outdate(now model.Instant, it *item, lastValid model.Version) (wasHeld bool) {
+// outdate notes that it has changed after a snapshot.
+func (s *Server) outdate(now model.Instant, it *item, lastValid model.Version) {
 	if it.fetch != nil && it.fetch.overtakenAfter == 0 {
 		it.fetch.overtakenAfter = lastValid
 	}
 	if !it.isCurrent {
-		return false
+		return
 	}
-	if wasHeld = len(it.holders) > 0; wasHeld {
+	if len(it.holders) > 0 {
 		s.mark(it)
 		s.items.keepAWhile(now, it)
 	}
@@ -93,7 +106,18 @@ func (s *Server) outdate(now model.Instant, it *item, lastValid model.Version) (
 	}
 	it.fact, it.isCurrent = model.Entry{}, false
 	s.items.account(it)
-	return wasHeld
+}
+
+// pushTo asks for the new value on behalf of the first few holders that are online.
+func (s *Server) pushTo(now model.Instant, it *item, holders []*member) {
+	left := s.config.Push
+	for _, m := range holders {
+		if left > 0 && m.leaseUntil > now {
+			m.awaitsPush, left = true, left-1
+			s.wait(now, it, waiter{member: m, at: s.head.Version})
+			s.stats.Pushes++
+		}
+	}
 }
 
 // startFetch does nothing if a fetch is under way, or too many are.
@@ -146,7 +170,7 @@ func (s *Server) supply(now model.Instant, it *item, result Supplied) {
 		switch {
 		case w.member.isForgotten:
 		case !result.Failed && w.check != nil:
-			s.judge(now, it, w, fetch.overtakenAfter != 0)
+			s.judge(now, it, w, fetch.overtakenAfter != 0 || result.IsUnfollowed)
 		case !result.Failed:
 			s.answer(now, it, w)
 		case w.check == nil && w.at < result.Oldest:
@@ -164,8 +188,8 @@ func (s *Server) supply(now model.Instant, it *item, result Supplied) {
 // that it goes by the updates, which have then told of any change.
 func (s *Server) store(it *item, result Supplied, overtakenAfter model.Version) {
 	fact := result.Fact
-	switch fact.Key = it.key; {
-	case fact.Through < result.Head.Version:
+	switch fact.Key, it.isNearby = it.key, result.IsNearby; {
+	case fact.Through < result.Head.Version || result.IsUnfollowed:
 		it.past = &fact
 	case overtakenAfter != 0:
 		fact.Through, it.past = overtakenAfter, &fact

@@ -18,6 +18,8 @@ type reporting struct {
 	due, newsDue     model.Instant
 	hasNews          bool
 	noBulletinsUntil model.Instant
+	passesOnFrom     model.Instant
+	isPassingOn      bool
 	behind           []*member // these asked for a version that has been replaced
 }
 
@@ -34,6 +36,9 @@ func (s *Server) tickReports(now model.Instant) (wake model.Instant) {
 	case now >= r.due:
 		if r.due = r.due.Add(s.config.Period); r.due <= now {
 			r.due = now.Add(s.config.Period)
+		}
+		if r.isPassingOn {
+			r.due, r.isPassingOn = r.due.Add(s.config.Period/4), false
 		}
 		s.reportToAll(now)
 	case r.hasNews && now >= r.newsDue:
@@ -93,7 +98,7 @@ func (s *Server) reportOf(now model.Instant, marks []ir.Change) *wire.Report {
 	}
 	return &wire.Report{
 		Lineage: s.head.Lineage, Ctnc: s.head.Version, From: window.From, Stamp: wire.NewStamp(s.started, now, s.complete, wire.FloorMillis),
-		Scheme: ir.VS{}.Code(), Body: ir.VS{}.Encode(window),
+		Relayed: s.config.IsRelay, Scheme: ir.VS{}.Code(), Body: ir.VS{}.Encode(window),
 	}
 }
 
@@ -104,7 +109,7 @@ func (s *Server) sendReport(now model.Instant, m *member) {
 		lease.Until, m.bulletinsUntil = wire.FloorMillis(m.leaseUntil.Sub(s.started)), m.leaseUntil
 	}
 	report := s.reportOf(now, m.marks)
-	report.Lease = lease
+	report.Lease, report.DataFollows, m.awaitsPush = lease, m.awaitsPush, false
 	encoded := wire.Encode(report)
 	switch {
 	case len(encoded) > wire.MaxMessageBytes:

@@ -31,7 +31,7 @@ func (s *Server) answer(now model.Instant, it *item, w waiter) bool {
 		s.tellSoon(now, w.member) // at a newer snapshot it can keep what it gets
 	}
 	s.items.account(it)
-	s.reply(w.member, wire.Item{Fact: fact, Uncached: !isCurrent})
+	s.reply(w.member, wire.Item{Fact: fact, Uncached: !isCurrent, Nearby: it.isNearby})
 	return true
 }
 
@@ -59,8 +59,8 @@ func (s *Server) check(now model.Instant, m *member, check *wire.Check) {
 	}
 }
 
-// judge settles one claim. hasJustChanged spares an item that keeps changing
-// from being fetched for ever.
+// judge settles one claim. hasJustChanged spares an item that keeps changing,
+// or cannot be followed, from being fetched for ever.
 func (s *Server) judge(now model.Instant, it *item, w waiter, hasJustChanged bool) {
 	c := w.check
 	switch {

@@ -27,6 +27,11 @@ type Config struct {
 	// Rate paces the downlink, in IP bytes a second; 0 does not.
 	Rate     int64
 	HasGroup bool
+	// Push is how many holders of an item that has changed are sent its new value unasked.
+	Push int
+	// IsRelay makes the origin a unit, whose own cache is the only one: the
+	// server then keeps no values, and no item that nobody holds.
+	IsRelay bool
 	Limits
 }
 
@@ -43,8 +48,8 @@ var DefaultLimits = Limits{Units: 100_000, Holdings: 10_000_000, Bytes: 256 << 2
 // Check says what is wrong with the settings, if anything.
 func (c Config) Check() error {
 	switch {
-	case c.Rate < 0:
-		return errors.New("the rate cannot be negative")
+	case c.Rate < 0 || c.Push < 0:
+		return errors.New("the rate and the count of pushes cannot be negative")
 	case c.Units < 1 || c.Holdings < 1 || c.Bytes < 1:
 		return fmt.Errorf("the limits on units (%d), holdings (%d) and bytes (%d) must be at least 1", c.Units, c.Holdings, c.Bytes)
 	}
@@ -56,7 +61,9 @@ type Output struct {
 	Send []model.Datagram
 	// Each Fetch must end in a Supply, even if it fails.
 	Fetch []Fetch
-	Wake  model.Instant
+	// Dropped are the keys whose changes a relay need no longer tell of.
+	Dropped []string
+	Wake    model.Instant
 }
 
 // Server is not safe for concurrent use.
@@ -93,7 +100,7 @@ func New(config Config, envelope *wire.Envelope, now model.Instant) (*Server, er
 func (s *Server) Restart(envelope *wire.Envelope, now model.Instant) {
 	*s = Server{
 		config: s.config, stats: s.stats, envelope: envelope, started: now, complete: model.LongAgo,
-		items: newItems(), members: newMembers(), reporting: reporting{due: now, newsDue: now, noBulletinsUntil: now},
+		items: newItems(s.config.IsRelay), members: newMembers(), reporting: reporting{due: now, newsDue: now, noBulletinsUntil: now},
 		outgoing: outgoing{pacer: downlink.Pacer{Rate: s.config.Rate, Free: now}},
 	}
 	s.stats.Sessions, s.stats.Waiting = s.stats.Sessions+1, 0
@@ -107,17 +114,18 @@ func (s *Server) Receive(now model.Instant, d model.Datagram) {
 	s.stats.ReceivedBytes += uint64(len(d.Payload))
 	from, message, err := s.envelope.Unwrap(d.Payload)
 	if err == nil {
-		err = s.dispatch(now, from, d.Peer, message)
+		err = s.Handle(now, from, d.Peer, message)
 	}
 	if err != nil {
 		s.stats.Rejected.Count(err)
 		return
 	}
 	s.stats.Received[message.Kind()]++
-	s.settle(now)
 }
 
-func (s *Server) dispatch(now model.Instant, from wire.SessionID, peer model.Address, message wire.Message) error {
+// Handle is Receive for a driver that has unwrapped the datagram, and does its own counting.
+func (s *Server) Handle(now model.Instant, from wire.SessionID, peer model.Address, message wire.Message) error {
+	defer s.settle(now)
 	switch to := wire.Addressee(message); {
 	case s.head.Version == 0:
 		return wire.Misdirected
@@ -173,7 +181,7 @@ func (s *Server) Tick(now model.Instant) Output {
 		return Output{Wake: model.Never}
 	}
 	s.items.expire(now)
-	out := Output{Wake: s.tickReports(now), Fetch: s.fetches}
+	out := Output{Wake: s.tickReports(now), Fetch: s.fetches, Dropped: s.items.takeDropped()}
 	out.Send, s.fetches = s.drain(now), nil
 	if s.outgoing.isPending() {
 		out.Wake = min(out.Wake, max(now, s.outgoing.pacer.Free))

@@ -7,9 +7,9 @@ type Stats struct {
 	downlink.Counts
 	Sessions uint64
 	// Hits are the requested keys that did not wait for the origin.
-	Hits                     uint64
-	Fetched, CheckedKeys     uint64
-	Invalidations, Forgotten uint64
+	Hits                             uint64
+	Fetched, CheckedKeys             uint64
+	Invalidations, Pushes, Forgotten uint64
 
 	// These are as of now.
 	Units, Online, Holdings, Items int

@@ -30,7 +30,7 @@ func (v *Validator) Handler(metrics *prometheus.Registry) http.Handler {
 // serving says why the server cannot answer, if it cannot.
 func (v *Validator) serving() error {
 	if head, _ := v.head(); head.Version == 0 {
-		return httpd.WithStatus(http.StatusServiceUnavailable, errors.New("the server has no data yet: "+*v.origin.problem.Load()))
+		return httpd.WithStatus(http.StatusServiceUnavailable, errors.New("the server has no data yet: "+v.origin.problem()))
 	}
 	return nil
 }

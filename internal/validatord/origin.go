@@ -1,6 +1,7 @@
 package validatord
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"sync/atomic"
@@ -30,13 +31,32 @@ type origin struct {
 	*client.Client
 	fetches  chan validation.Fetch
 	failures atomic.Uint64
-	// problem is empty while it answers.
-	problem atomic.Pointer[string]
+	// These are empty while polls and fetches are answered.
+	pollProblem, fetchProblem atomic.Pointer[string]
+}
+
+func (o *origin) problem() string { return cmp.Or(*o.pollProblem.Load(), *o.fetchProblem.Load()) }
+
+// noteCall keeps the outcome of a call to the origin, and logs it if it differs from the last.
+func (v *Validator) noteCall(last *atomic.Pointer[string], err error) {
+	problem := ""
+	if err != nil {
+		problem = err.Error()
+		v.origin.failures.Add(1)
+	}
+	switch {
+	case *last.Swap(&problem) == problem:
+	case err != nil:
+		v.log.Warn("a call to the origin failed", zap.Error(err))
+	default:
+		v.log.Info("the origin answers")
+	}
 }
 
 func (v *Validator) startFollowing(ctx context.Context) {
 	v.origin.fetches = make(chan validation.Fetch, validation.MaxFetches)
-	v.origin.problem.Store(new("the origin has yet to answer"))
+	v.origin.pollProblem.Store(new("the origin has yet to answer"))
+	v.origin.fetchProblem.Store(new(""))
 	v.workers.Go(func() {
 		for ctx.Err() == nil {
 			if err := v.poll(ctx); ctx.Err() == nil {
@@ -54,16 +74,10 @@ func (v *Validator) startFollowing(ctx context.Context) {
 }
 
 func (v *Validator) notePoll(ctx context.Context, err error) {
-	if err == nil {
-		if last := v.origin.problem.Swap(new("")); *last != "" {
-			v.log.Info("following the origin")
-		}
+	if v.noteCall(&v.origin.pollProblem, err); err == nil {
 		return
 	}
-	v.origin.failures.Add(1)
-	if last := v.origin.problem.Swap(new(err.Error())); *last != err.Error() {
-		v.log.Warn("cannot follow the origin; snapshots age until it answers", zap.Error(err))
-	}
+	v.origin.fetchProblem.Store(new("")) // the same outage, which no fetch may come to see the end of
 	select {
 	case <-time.After(retryAfter):
 	case <-ctx.Done():
@@ -124,14 +138,17 @@ func (o *origin) nextBatch(ctx context.Context) (batch []validation.Fetch) {
 
 func (v *Validator) fetch(ctx context.Context, batch []validation.Fetch) {
 	for len(batch) > 0 {
-		results := v.origin.read(ctx, batch)
+		results, err := v.origin.read(ctx, batch)
+		if ctx.Err() == nil {
+			v.noteCall(&v.origin.fetchProblem, err)
+		}
 		v.step(func(now model.Instant) { v.server.Supply(now, results...) })
 		batch = batch[len(results):]
 	}
 }
 
 // read ends at least the first fetch of the batch.
-func (o *origin) read(ctx context.Context, batch []validation.Fetch) (results []validation.Supplied) {
+func (o *origin) read(ctx context.Context, batch []validation.Fetch) (results []validation.Supplied, err error) {
 	// The last head of a lineage vouches for the earlier ones.
 	question := api.FactReads{}
 	for _, f := range batch {
@@ -142,12 +159,11 @@ func (o *origin) read(ctx context.Context, batch []validation.Fetch) (results []
 	}
 	facts, err := o.Facts(ctx, question)
 	if err != nil {
-		o.failures.Add(1)
 		facts = slices.Repeat([]api.Fact{{Failed: true}}, len(question.Keys))
 	}
 	for i, fact := range facts {
 		entry := model.Entry{Key: batch[i].Key, Value: string(fact.Value), ID: fact.ID, Version: fact.Version, Holders: model.Holders(fact.Holders), Exists: fact.Exists}
 		results = append(results, validation.Supplied{Fetch: batch[i], Fact: model.Fact{Entry: entry, Through: fact.Through}, Failed: fact.Failed, Oldest: fact.Oldest})
 	}
-	return results
+	return results, err
 }

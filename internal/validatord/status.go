@@ -50,7 +50,7 @@ func (v *Validator) Status() Status {
 	return Status{
 		ID: v.config.Name, Snapshot: head.Version, History: head.Lineage.History.String(), AgeMs: httpd.AgeMillis(age),
 		Scheme: ir.VS{}.Name(), PeriodMs: v.config.Period.Milliseconds(), Uplink: v.conn.LocalAddr().String(), Cell: link.Statuses(v.conn.Stats())[0],
-		Origin: v.origin.URL(), Problem: *v.origin.problem.Load(), Units: stats.Units, Online: stats.Online, Holdings: stats.Holdings, Items: stats.Items,
+		Origin: v.origin.URL(), Problem: v.origin.problem(), Units: stats.Units, Online: stats.Online, Holdings: stats.Holdings, Items: stats.Items,
 	}
 }
 
@@ -68,7 +68,7 @@ func (v *Validator) measure(m metric.Emitter) {
 	m.Counter("vs_hits_total", "Requested keys that did not wait for the origin.", stats.Hits)
 	m.Counter("vs_origin_reads_total", "Keys read from the origin.", stats.Fetched)
 	m.Counter("vs_origin_errors_total", "Calls to the origin that failed.", v.origin.failures.Load())
-	m.Flag("vs_origin_up", "Whether the origin answers.", *v.origin.problem.Load() == "")
+	m.Flag("vs_origin_up", "Whether the origin answers.", v.origin.problem() == "")
 	m.Counter("vs_invalidations_total", "Holdings that a change ended.", stats.Invalidations)
 	m.Counter("vs_forgotten_units_total", "Units forgotten to stay within the limits.", stats.Forgotten)
 	m.Counter("vs_checked_keys_total", "Keys that new or forgotten units asked about.", stats.CheckedKeys)

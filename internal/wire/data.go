@@ -21,6 +21,8 @@ type Item struct {
 	Uncached bool
 	// Cyclic marks the carousel's turn of the key.
 	Cyclic bool
+	// Nearby marks a value from the cache of a unit.
+	Nearby bool
 }
 
 // serverList says who holds the partly replicated item with that index.
@@ -60,7 +62,7 @@ func (d *Data) fields(c *coder) {
 		number(c, &i.ID)
 		below(c, d.Ctnc, &i.Through)
 		below(c, i.Through, &i.Version)
-		flags(c, &i.Exists, &i.Poll, &i.Uncached, &i.Cyclic)
+		flags(c, &i.Exists, &i.Poll, &i.Uncached, &i.Cyclic, &i.Nearby)
 		c.value(&i.Value)
 	})
 	var lists []serverList

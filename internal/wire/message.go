@@ -34,13 +34,17 @@ const (
 	KindUncached
 	KindCheck
 	KindChecked
+	KindHello
+	KindDemand
+	KindLookup
+	KindFound
 	// KindLimit is above every kind.
 	KindLimit
 )
 
 var kindNames = [KindLimit]string{
 	"", "report", "data", "request", "interest", "probe", "echo", "abort", "fragment", "resend", "schedule", "beacon", "sample",
-	"online", "is_online", "uncached", "check", "checked",
+	"online", "is_online", "uncached", "check", "checked", "hello", "demand", "lookup", "found",
 }
 
 func (k Kind) String() string {
@@ -93,6 +97,14 @@ func newMessage(kind Kind) Message {
 		return new(Check)
 	case KindChecked:
 		return new(Checked)
+	case KindHello:
+		return new(Hello)
+	case KindDemand:
+		return new(Demand)
+	case KindLookup:
+		return new(Lookup)
+	case KindFound:
+		return new(Found)
 	default:
 		return nil
 	}
@@ -117,6 +129,12 @@ func Addressee(m Message) SessionID {
 	case *Uncached:
 		return m.To
 	case *Check:
+		return m.To
+	case *Demand:
+		return m.To
+	case *Lookup:
+		return m.To
+	case *Found:
 		return m.To
 	}
 	return 0

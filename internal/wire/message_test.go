@@ -6,6 +6,7 @@ import (
 	"errors"
 	"math"
 	"math/rand/v2"
+	"net/netip"
 	"reflect"
 	"runtime"
 	"slices"
@@ -66,6 +67,13 @@ var samples = []struct {
 	{&Uncached{To: 1, Seq: 2, Keys: []string{"a"}}, "94 0f 01 02 91 a161"},
 	{&Check{To: 1, Seq: 2, ID: 3, At: 4, Claims: []Claim{{Key: "ab"}, {Key: "ac", Holders: "\x01"}}}, "96 10 01 02 03 04 96 00 c4026162 c400 01 c40163 c40101"},
 	{&Checked{To: 1, ID: 2, Lineage: lineage, Ctnc: 3, Changed: Bitmap{2}, Grant: Grant{Term: 4, Heard: 5}}, "98 11 01 02 cea1a2a3a4 05 03 c40102 92 04 05"},
+	{
+		&Hello{Unit: 1, Seq: 2, Interval: 3, Name: "u", Parent: 4, HasPath: true, Worst: 5, Path: []NodeID{4}, Station: netip.MustParseAddrPort("10.0.0.1:258")},
+		"9a 12 01 02 03 a175 04 01 05 9104 c406 0a000001 0102",
+	},
+	{&Demand{To: 1, Keys: []Wanted{{2, 3, 4}}}, "93 13 01 93 02 03 04"},
+	{&Lookup{To: 1, Key: "a"}, "93 14 01 a161"},
+	{&Found{Lookup{To: 1, Key: "a"}, lineage, 2, "v"}, "97 15 01 a161 cea1a2a3a4 05 02 c40176"},
 }
 
 func expectDecoded(t *testing.T, encoded []byte, want Message) {
@@ -120,7 +128,7 @@ func TestALaterReleaseMayAppendElementsFlagsAndKinds(t *testing.T) {
 		longer[0] += 2
 		expectDecoded(t, longer, s.message)
 	}
-	expectDecoded(t, unhex("9a 01 00 00 00 00 00 00 05 00 c400"), &Report{Brief: true})
+	expectDecoded(t, unhex("9a 01 00 00 00 00 00 00 41 00 c400"), &Report{Brief: true})
 	if _, err := Decode(unhex("92 7f 00")); !errors.Is(err, UnknownKind) || Kind(0x7f).String() != "unknown" {
 		t.Errorf("got %v, want UnknownKind", err)
 	}

@@ -41,8 +41,10 @@ type Report struct {
 	Brief bool
 	// DataFollows asks units to wait for the piggyback before they request.
 	DataFollows bool
-	Scheme      SchemeCode
-	Body        []byte
+	// Relayed marks the report of a unit to its children.
+	Relayed bool
+	Scheme  SchemeCode
+	Body    []byte
 	// Station, if not 0, says that of the partly replicated items the report
 	// covers only those with this station on their lists.
 	Station model.StationNumber
@@ -60,7 +62,7 @@ func (r *Report) fields(c *coder) {
 	number(c, &r.Ctnc)
 	below(c, r.Ctnc, &r.From)
 	r.Stamp.fields(c)
-	flags(c, &r.Brief, &r.DataFollows)
+	flags(c, &r.Brief, &r.DataFollows, &r.Relayed)
 	number(c, &r.Scheme)
 	c.bytes(&r.Body)
 	hasLease := r.Lease != Lease{} || len(r.Excepted) > 0

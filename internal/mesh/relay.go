@@ -1,0 +1,108 @@
+package mesh
+
+import (
+	"cellcache/internal/cache"
+	"cellcache/internal/model"
+	"cellcache/internal/validation"
+	"cellcache/internal/wire"
+)
+
+const (
+	// A unit that hears the station pushes a new value to so many of the children that held the old one.
+	pushes      = 2
+	maxHoldings = 1 << 20
+)
+
+// relay serves a unit's children: a validation server whose origin is the unit.
+type relay struct {
+	server  *validation.Server // nil until the unit has followed a station
+	fetches map[string]validation.Fetch
+	view    *cache.View
+	epochs  model.Epochs
+}
+
+func (r *relay) dismiss(child wire.SessionID) {
+	if r.server != nil {
+		r.server.Dismiss(child)
+	}
+}
+
+// passDown tells the server what the unit has learnt.
+func (m *Machine) passDown(now model.Instant) {
+	r, news, view, up := &m.relay, m.unit.TakeLending(), m.unit.View(), m.unit.Upstream(now)
+	switch {
+	case r.server == nil && (up.Session == 0 || !view.Held()):
+		return
+	case r.server == nil:
+		limits := validation.Limits{Units: maxNeighbours, Holdings: maxHoldings, Bytes: validation.DefaultLimits.Bytes}
+		// The station's period and name have passed the same checks.
+		r.server, _ = validation.New(validation.Config{Name: up.Station, Period: max(view.Period, wire.MinPeriod), IsRelay: true, Limits: limits}, m.envelope, now)
+		r.fetches = map[string]validation.Fetch{}
+	case news.StartsOver:
+		m.startOver(now)
+	}
+	push := 0
+	if !up.IsRelay {
+		push = pushes
+	}
+	r.server.Describe(up.Station, max(view.Period, wire.MinPeriod), push)
+	if view != r.view {
+		r.advance(now, view, news.Changed)
+	}
+	for _, lent := range news.Lent {
+		fetch := r.fetches[lent.Key]
+		delete(r.fetches, lent.Key)
+		fetch.Head = view.Snapshot // the unit vouches for its loans as of now
+		r.server.Supply(now, validation.Supplied{Fetch: fetch, Fact: lent.Fact, IsUnfollowed: !lent.IsLoan, IsNearby: lent.IsNearby, Failed: lent.Failed, Oldest: lent.Oldest})
+	}
+}
+
+// startOver begins a new session, since children trust one to speak for one history.
+func (m *Machine) startOver(now model.Instant) {
+	r := &m.relay
+	m.envelope = m.config.NewSession()
+	r.server.Restart(m.envelope, now)
+	for _, fetch := range r.fetches {
+		r.server.Supply(now, validation.Supplied{Fetch: fetch, Failed: true})
+	}
+	clear(r.fetches)
+	r.view, r.epochs = nil, nil
+	m.greetSoon(now)
+}
+
+// advance knows the epochs only as far as the unit went through them. A child
+// whose snapshot lies beyond that in an old epoch drops its cache.
+func (r *relay) advance(now model.Instant, view *cache.View, changed []string) {
+	if r.view == nil {
+		r.epochs = model.Epochs{{ID: view.Lineage.Epoch, First: 1}}
+	} else if view.Lineage != r.view.Lineage {
+		r.epochs = r.epochs.Then(r.view.Version, model.Epoch{ID: view.Lineage.Epoch, First: r.view.Version + 1})
+	}
+	update := validation.Update{Head: view.Snapshot, Epochs: r.epochs, Complete: view.FreshAt, Keys: changed}
+	if r.view = view; view.Doubtful {
+		update.Complete = model.LongAgo
+	}
+	r.server.Advance(now, update)
+}
+
+func (m *Machine) tickRelay(now model.Instant) (wake model.Instant) {
+	r := &m.relay
+	if r.server == nil {
+		return model.Never
+	}
+	for {
+		out := r.server.Tick(now)
+		m.out = append(m.out, out.Send...)
+		for _, key := range out.Dropped {
+			m.unit.EndLoan(key)
+		}
+		if len(out.Fetch) == 0 {
+			return out.Wake
+		}
+		for _, fetch := range out.Fetch {
+			r.fetches[fetch.Key] = fetch
+			m.unit.Lend(now, fetch.Key, fetch.At)
+		}
+		m.passDown(now)
+	}
+}

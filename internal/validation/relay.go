@@ -1,0 +1,43 @@
+package validation
+
+import (
+	"iter"
+	"time"
+
+	"cellcache/internal/model"
+	"cellcache/internal/wire"
+)
+
+// Describe changes the settings that depend on where a relay is in its tree. A
+// unit learns of them when it next probes.
+func (s *Server) Describe(name string, period time.Duration, push int) {
+	s.config.Name, s.config.Period, s.config.Push = name, period, push
+}
+
+// Holders yields the online units that hold key.
+func (s *Server) Holders(now model.Instant, key string) iter.Seq[wire.SessionID] {
+	return func(yield func(wire.SessionID) bool) {
+		if it := s.items.byKey[key]; it != nil {
+			for _, m := range it.holders {
+				if m.leaseUntil > now && !yield(m.session) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// Dismiss forgets a unit that has gone elsewhere.
+func (s *Server) Dismiss(unit wire.SessionID) {
+	if m, known := s.members.bySession.Peek(unit); known {
+		s.forget(m)
+	}
+}
+
+// passOnAge reports as soon as a relay has been reported to, so that an age does
+// not grow by a period with each hop. The timer stands in only if that report is lost.
+func (s *Server) passOnAge(now model.Instant) {
+	if r := &s.reporting; now >= r.passesOnFrom {
+		r.due, r.passesOnFrom, r.isPassingOn = now, now.Add(s.config.Period*3/4), true
+	}
+}
