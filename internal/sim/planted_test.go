@@ -94,6 +94,10 @@ var bugs = []bug{
 		name: "a unit does not find out that the server restarted", file: "unit/lease.go", broken: check.OneSnapshot, test: "TestServerRestarts",
 		right: "m.startCheck()", wrong: "",
 	},
+	{
+		name: "a relay leaves what its children hold out of a check", file: "unit/check.go", broken: check.OneSnapshot, test: "TestFaultSearch/mesh/embedded",
+		right: "m.recall(claim.Key)", wrong: "",
+	},
 }
 
 func TestPlantedBugsAreCaught(t *testing.T) {
