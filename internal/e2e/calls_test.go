@@ -45,7 +45,7 @@ func TestWrongCallsFailInOneLine(t *testing.T) {
 			"--uplink=nonsense": "--uplink", "--ttl=256": "TTL", "--token-file=" + file: "--token-file", "--data=": "--data",
 			"--uplink=" + running.Status().Uplink: "address already in use",
 		},
-		"mu": {"--policy=oracle": "lru", "--cache-items=0": "--cache-items", "--cache-bytes=lots": "--cache-bytes"},
+		"mu": {"--policy=oracle": "lru", "--policy=ca": "needs --mesh", "--cache-items=0": "--cache-items", "--cache-bytes=lots": "--cache-bytes"},
 	}
 	for program, calls := range own {
 		data := filepath.Join(t.TempDir(), "data")

@@ -3,13 +3,9 @@
 package e2e
 
 import (
-	"fmt"
-	"net/http"
 	"slices"
 	"strings"
-	"sync/atomic"
 	"testing"
-	"time"
 
 	"cellcache/internal/api"
 	"cellcache/internal/e2e/apitest"
@@ -71,87 +67,6 @@ func (l natLab) moveRouter() {
 	l.router.IP("address flush dev wan")
 	l.router.IP("address add 10.7.0.101/24 dev wan")
 	apitest.Eventually(l.t, "a datagram from the new address", func() bool { return arrivals.Packets() > 0 })
-}
-
-// traffic keeps writers and readers busy, and a witness of them, while a test makes faults.
-type traffic struct {
-	*Witness
-	database *Daemon
-	// roomy holds all that it reads. cramped cannot, so it keeps fetching.
-	roomy, cramped *Daemon
-	quiet          []string
-	answered       [2]atomic.Int64
-}
-
-func startTraffic(t *testing.T, field Site, database *Daemon, writers ...apitest.API) *traffic {
-	a := &traffic{
-		database: database, quiet: apitest.Keys("quiet/", 100),
-		roomy: field.Unit("roomy"), cramped: field.Unit("cramped", "--cache-items=8"),
-		Witness: NewWitness(t),
-	}
-	apitest.Eventually(t, "a unit that nobody has read from to be ready", func() bool {
-		response, err := a.cramped.Try(http.MethodGet, "/readyz", "")
-		return err == nil && response.Status == http.StatusOK
-	})
-	a.roomy.Holds(a.write("same", a.quiet...), "same", a.quiet...)
-	a.roomy.Holds(a.write("first", "marker"), "first", "marker")
-	busy := apitest.Keys("busy/", 20)
-	some := func(n, count int) (keys []string) {
-		for i := range count {
-			keys = append(keys, busy[(n+7*i)%len(busy)])
-		}
-		return keys
-	}
-	a.Repeat(20*time.Millisecond, func(n int) {
-		txn := apitest.Fill(some(n, 2), fmt.Sprint("write ", n))
-		if n%5 == 0 {
-			txn.Delete = some(n+1, 1)
-		}
-		_, _ = a.Write(writers[n%len(writers)], txn) // the witness has noted how it ended
-	})
-	for i, unit := range []apitest.API{a.roomy.API, a.cramped.API} {
-		a.Repeat(5*time.Millisecond, func(n int) {
-			if _, err := a.Read(unit, 200*time.Millisecond, time.Second, some(3*n, 4)...); err == nil {
-				a.answered[i].Add(1)
-			} else if apitest.StatusOf(err) != http.StatusGatewayTimeout {
-				t.Errorf("a read neither was answered nor timed out: %v", err)
-			}
-		})
-	}
-	return a
-}
-
-// write returns the query of a read that must see it.
-func (a *traffic) write(value string, keys ...string) string {
-	a.t.Helper()
-	committed, err := a.Write(a.database.API, apitest.Fill(keys, value))
-	apitest.Must(a.t, err)
-	return apitest.After(committed.Version)
-}
-
-// awaitSilence shows that a fault bit: the unit will not pass off what it holds as fresh.
-func (a *traffic) awaitSilence() {
-	a.t.Helper()
-	apitest.Eventually(a.t, "a fresh read to time out", func() bool {
-		_, err := a.Read(a.roomy.API, 200*time.Millisecond, time.Second, a.quiet[0])
-		return apitest.StatusOf(err) == http.StatusGatewayTimeout
-	})
-}
-
-// recovers wants a change to a cached item seen, the others kept, and both readers answered again.
-func (a *traffic) recovers(fault string) {
-	a.t.Helper()
-	began := time.Now()
-	fresh := a.write(fault, "marker")
-	a.roomy.Holds(fresh, fault, "marker")
-	a.cramped.Holds(fresh, fault, "marker")
-	a.t.Logf("%s: both units had read a new write after %v", fault, time.Since(began).Round(time.Millisecond))
-	a.roomy.Hits(fresh, "same", a.quiet...)
-	for i, unit := range []*Daemon{a.roomy, a.cramped} {
-		before := a.answered[i].Load()
-		apitest.Eventually(a.t, "reads after "+fault, func() bool { return a.answered[i].Load() >= before+10 })
-		unit.WantMetric("mu_cache_drops_total", 0)
-	}
 }
 
 func TestValidationServerBehindNAT(t *testing.T) {

@@ -23,12 +23,15 @@ type cell struct {
 	library                     *cellcache.Unit
 }
 
-func newCell(t *testing.T) *cell {
+func newCell(t *testing.T) *cell { return newCellWith(t, cellcache.Config{}) }
+
+func newCellWith(t *testing.T, unit cellcache.Config) *cell {
 	c := &cell{stationMetrics: prometheus.NewPedanticRegistry(), unitMetrics: prometheus.NewPedanticRegistry()}
 	station := stationdtest.New(t, stationd.Config{})
 	c.station = station.Serve(t, c.stationMetrics)
 	var err error
-	c.library, err = cellcache.Open(cellcache.Config{Groups: []string{station.Group}, Metrics: c.unitMetrics})
+	unit.Groups, unit.Metrics = []string{station.Group}, c.unitMetrics
+	c.library, err = cellcache.Open(unit)
 	apitest.Must(t, err)
 	server := httptest.NewServer(unitd.Handler("van", c.library, c.unitMetrics))
 	t.Cleanup(func() {

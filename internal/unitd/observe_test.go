@@ -8,6 +8,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"cellcache"
 	"cellcache/internal/e2e/apitest"
 )
 
@@ -57,4 +58,13 @@ func TestMetricsMatchTheirListAndPassTheLinter(t *testing.T) {
 		}
 		c.unit.Read(apitest.After(c.station.Put("tea", "2.40")), "tea")
 	}
+}
+
+func TestMetricsOfAMeshUnitMatchTheirList(t *testing.T) {
+	c := newCellWith(t, cellcache.Config{Mesh: &cellcache.Mesh{}})
+	for range 2 {
+		apitest.MatchMetrics(t, c.unitMetrics, filepath.Join("testdata", "mu-mesh-metrics.txt"), *update)
+		c.unit.Read(apitest.After(c.station.Put("tea", "2.40")), "tea")
+	}
+	c.unit.AwaitStatus("a path of one hop", func(s apitest.Status) bool { return s.Hops == 1 && s.Parent == "" })
 }

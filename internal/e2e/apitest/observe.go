@@ -20,6 +20,8 @@ type Status struct {
 	Problem     string        `json:"problem"`
 	CachedItems int           `json:"cached_items"`
 	AgeMs       int64         `json:"age_ms"`
+	Hops        int           `json:"hops"`
+	Parent      string        `json:"parent"`
 	Peers       []Peer        `json:"peers"`
 }
 
