@@ -40,6 +40,10 @@ func alerts() []alert {
 			"{{ $labels.instance }} cannot answer fresh reads. Read the problem in its /v1/status, which says why.", "mu_snapshot_age_seconds", "0.5x60", "1+2x60",
 		},
 		{
+			"UnitWithoutPath", "warning", "15s", "mu_mesh_hops == 0",
+			"{{ $labels.instance }} has no path to a station. Bring back a relay in its range, or give its host a route to the station.", "mu_mesh_hops", "3x60", "0x60",
+		},
+		{
 			"CtncStalled", "critical", "15s", fmt.Sprint("mss_ctnc_lag_seconds > ", stalledAfter),
 			"{{ $labels.instance }} gets no new snapshots. Bring back the peer that the problem in its /v1/status names.", "mss_ctnc_lag_seconds", "0.1x60", "1+2x60",
 		},

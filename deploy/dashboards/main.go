@@ -2,7 +2,7 @@
 //
 //	go run .                       writes them to ../grafana and ../prometheus
 //	go run . check-queries URL     asks that Prometheus every query of the plain testbed's dashboards
-//	go run . check-queries URL vs  or of those that need docker-compose.vs.yml
+//	go run . check-queries URL vs  or of those that need an override, here docker-compose.vs.yml
 package main
 
 import (
@@ -35,7 +35,7 @@ const (
 	rulesPath    = "../prometheus/rules.yml"
 )
 
-func boards() []board { return []board{overview(), cell(), unit(), validation()} }
+func boards() []board { return []board{overview(), cell(), unit(), validation(), mesh()} }
 
 // generate returns the content of each file, by path.
 func generate() (map[string][]byte, error) {

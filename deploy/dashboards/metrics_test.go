@@ -8,8 +8,8 @@ import (
 )
 
 // exported returns the names of all series. The golden lists are of a lone
-// station, a unit and a validation server; the metrics of peers and of the load
-// come from their source.
+// station, a unit, one in a mesh and a validation server; the metrics of peers
+// and of the load come from their source.
 func exported(t *testing.T) map[string]bool {
 	listed := regexp.MustCompile(`(?m)^(?P<name>\w+) (?P<kind>\w+)`)
 	emitted := regexp.MustCompile(`\bm\.(?P<kind>\w+)\("(?P<name>\w+)"`)
@@ -20,6 +20,7 @@ func exported(t *testing.T) map[string]bool {
 	}{
 		{"unitd/testdata/mss-metrics.txt", "", listed},
 		{"unitd/testdata/mu-metrics.txt", "", listed},
+		{"unitd/testdata/mu-mesh-metrics.txt", "", listed},
 		{"validatord/testdata/metrics.txt", "", listed},
 		{"stationd/metrics.go", "mss_", emitted},
 		{"load/serve.go", "cellcache_load_", emitted},

@@ -37,6 +37,13 @@ groups:
             severity: warning
           annotations:
             summary: '{{ $labels.instance }} cannot answer fresh reads. Read the problem in its /v1/status, which says why.'
+        - alert: UnitWithoutPath
+          expr: mu_mesh_hops == 0
+          for: 15s
+          labels:
+            severity: warning
+          annotations:
+            summary: '{{ $labels.instance }} has no path to a station. Bring back a relay in its range, or give its host a route to the station.'
         - alert: CtncStalled
           expr: mss_ctnc_lag_seconds > 5
           for: 15s

@@ -4,7 +4,6 @@ package testbed
 
 import (
 	"encoding/json"
-	"errors"
 	"fmt"
 	"maps"
 	"net/http"
@@ -212,16 +211,7 @@ func (s *stack) outlastsAMember(t *testing.T) {
 // readsOnWithNoUplink wants the carousel to have brought more keys than the units asked for.
 func (s *stack) readsOnWithNoUplink(t *testing.T, tool string) {
 	s.survives(t, tool, "no-uplink")
-	query := s.url(t, "prometheus", 9090) + "/api/v1/query?query=" + url.QueryEscape("sum(mu_carousel_keys_total) > sum(mu_requested_keys_total)")
-	s.await(t, func() error {
-		answer, err := get[struct {
-			Data struct{ Result []json.RawMessage }
-		}](query)
-		if err == nil && len(answer.Data.Result) == 0 {
-			err = errors.New("the units ask for more than they take from the carousel")
-		}
-		return err
-	})
+	s.awaitClaims(t, "sum(mu_carousel_keys_total) > sum(mu_requested_keys_total)")
 }
 
 // checkQueries returns the command that wants data for every query of the dashboards.
@@ -229,16 +219,10 @@ func (s *stack) checkQueries(t *testing.T, override ...string) []string {
 	return append([]string{"go", "-C", "deploy/dashboards", "run", ".", "check-queries", s.url(t, "prometheus", 9090)}, override...)
 }
 
-// validatesEveryUnit wants the validation servers to do the stations' work, and their dashboard to show it.
-func (s *stack) validatesEveryUnit(t *testing.T) {
-	prometheus, checkQueries := s.url(t, "prometheus", 9090), s.checkQueries(t, "vs")
-	for _, claim := range []string{
-		`count(mu_station_info{station=~"vs-."}) == 6`,
-		`count(mss_vs_invalidations_total > 0) == 3`,
-		`sum(mss_requests_total{job="mss"}) == 0`,
-		// The check of the queries passes over a server that has fewer samples.
-		`count(count_over_time(mss_vs_origin_up[1m] offset 2s) > 10) == 3`,
-	} {
+// awaitClaims waits until Prometheus has an answer to each query.
+func (s *stack) awaitClaims(t *testing.T, claims ...string) {
+	prometheus := s.url(t, "prometheus", 9090)
+	for _, claim := range claims {
 		s.await(t, func() error {
 			answer, err := get[struct {
 				Data struct{ Result []json.RawMessage }
@@ -249,5 +233,27 @@ func (s *stack) validatesEveryUnit(t *testing.T) {
 			return err
 		})
 	}
-	t.Log(s.run(t, checkQueries...))
+}
+
+// validatesEveryUnit wants the validation servers to do the stations' work, and their dashboard to show it.
+func (s *stack) validatesEveryUnit(t *testing.T) {
+	s.awaitClaims(t,
+		`count(mu_station_info{station=~"vs-."}) == 6`,
+		`count(mss_vs_invalidations_total > 0) == 3`,
+		`sum(mss_requests_total{job="mss"}) == 0`,
+		// The check of the queries passes over a server that has fewer samples.
+		`count(count_over_time(mss_vs_origin_up[1m] offset 2s) > 10) == 3`,
+	)
+	t.Log(s.run(t, s.checkQueries(t, "vs")...))
+}
+
+// formsATree wants each unit at its depth, the farthest served by others' caches, and the dashboard to show it.
+func (s *stack) formsATree(t *testing.T) {
+	s.awaitClaims(t,
+		`mu_mesh_hops{cell="a"} == 1`,
+		`count(mu_mesh_hops{cell="roam"} == 2) == 3`,
+		`count(mu_mesh_hops{cell=~"b|c"} == 3) == 2`,
+		`count(mu_mesh_neighbour_hits_total{cell=~"b|c",from="ancestor"} > 0) == 2`,
+	)
+	t.Log(s.run(t, s.checkQueries(t, "mesh")...))
 }

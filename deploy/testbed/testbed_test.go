@@ -59,6 +59,12 @@ func TestTestbed(t *testing.T) {
 	step("vs serves", s.validatesEveryUnit)
 	step("vs down", s.down)
 
+	s.files = slices.Concat(plain, []string{"docker-compose.mesh.yml"})
+	step("mesh up", func(t *testing.T) { s.up(t) })
+	step("mesh loss", scenario("loss"))
+	step("mesh tree", s.formsATree)
+	step("mesh down", s.down)
+
 	s.files = slices.Concat(plain, []string{"docker-compose.etcd.yml"})
 	step("etcd file", func(t *testing.T) { s.compose(t, "config", "--quiet") })
 	if !*onEtcd {
