@@ -41,7 +41,7 @@ x-station-environment: &station-environment
   MSS_DATA: /data
   MSS_KEY_FILE: /secrets/cell/key
   MSS_TOKEN_FILE: /secrets/write/token
-  MSS_SCHEME: ${MSS_SCHEME:-ctnc}
+  MSS_SCHEME: ${MSS_SCHEME:-auto}
   MSS_PERIOD: ${MSS_PERIOD:-500ms}
   MSS_WINDOW: ${MSS_WINDOW:-15s}
 

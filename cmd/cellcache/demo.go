@@ -14,7 +14,7 @@ import (
 
 type demoCommand struct {
 	For    time.Duration `default:"20s" placeholder:"D" help:"How long to run (default: ${default})."`
-	Scheme string        `default:"ctnc" placeholder:"NAME" help:"Report scheme (default: ${default})."`
+	Scheme string        `default:"auto" placeholder:"NAME" help:"Report scheme (default: ${default})."`
 }
 
 func (*demoCommand) Help() string {

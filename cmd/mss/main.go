@@ -42,11 +42,12 @@ type flags struct {
 	Iface            string        `placeholder:"NAME" help:"The cell's interface, by name or by subnet, as in 10.0.1.0/24 (default: loopback)."`
 	Uplink           string        `placeholder:"ADDR:PORT" help:"UDP socket for requests, and the source of broadcasts (default: any free port)."`
 	Data             string        `default:"mss-data" placeholder:"DIR" help:"Directory of the database (default: ${default})."`
-	Scheme           string        `default:"ctnc" placeholder:"NAME" help:"Report scheme: ${schemes}; or vs for a validation server (default: ${default})."`
+	Scheme           string        `default:"auto" placeholder:"NAME" help:"Report scheme: ${schemes}; or vs for a validation server (default: ${default})."`
 	Period           time.Duration `default:"1s" placeholder:"D" help:"Time between reports (default: ${default})."`
-	Window           time.Duration `placeholder:"D" help:"How far back a report reaches, and so how long a unit may be away (default: 60 periods, and at least 1m)."`
+	Window           time.Duration `placeholder:"D" help:"How far back a report reaches, and so how long a unit may be away; auto has no such limit (default: 60 periods, and at least 1m)."`
 	Retain           time.Duration `placeholder:"D" help:"How long replaced versions are kept (default: twice the window)."`
-	Piggyback        int           `default:"64" placeholder:"N" help:"Most changed items sent with a report; 0 is off (default: ${default})."`
+	MinGap           time.Duration `default:"2ms" placeholder:"D" help:"Least time between reports under auto, which reports early what units have asked for; the period turns that off (default: ${default})."`
+	Piggyback        *int          `placeholder:"N" help:"Most changed items sent with a report; 0 is off (default: 1024 under auto, else 64)."`
 	Rate             cli.Rate      `placeholder:"RATE" help:"Pace the downlink, as in 1Mbit or 125kB (default: no limit)."`
 	TTL              int           `name:"ttl" default:"1" placeholder:"N" help:"Hop limit of multicast off loopback (default: ${default})."`
 	carouselFlags    `embed:""`
@@ -95,7 +96,7 @@ func (f *flags) stationConfig(env daemon.Environment, tower link.Tower, token st
 	config = stationd.Config{
 		Config: station.Config{
 			Name: env.ID, Period: f.Period, Window: cmp.Or(f.Window, max(60*f.Period, time.Minute)),
-			Piggyback: f.Piggyback, Rate: int64(f.Rate),
+			MinGap: f.MinGap, Rate: int64(f.Rate),
 		},
 		Tower: tower, Token: token, DataDir: f.Data, Retain: f.Retain, Log: env.Log,
 	}
@@ -106,6 +107,7 @@ func (f *flags) stationConfig(env daemon.Environment, tower link.Tower, token st
 	if config.Scheme, err = ir.ByName(f.Scheme); err != nil {
 		return config, fmt.Errorf("--scheme: %w, or vs", err)
 	}
+	config.Piggyback = *cmp.Or(f.Piggyback, new(station.DefaultPiggyback(config.Scheme)))
 	if err := f.configureEtcd(&config); err != nil {
 		return config, err
 	}

@@ -26,8 +26,9 @@ unpack() {
 		echo "cannot download Debian's $1; try apt-get update" >&2
 		exit 1
 	}
-	dpkg -x "$work/$1"_*.deb "$cache/$1.part"
-	mv "$cache/$1.part" "$cache/$1"
+	# Another run may be unpacking the same; the first to finish wins.
+	dpkg -x "$work/$1"_*.deb "$cache/$1.$$"
+	mv -T "$cache/$1.$$" "$cache/$1" 2>/dev/null || rm -r "$cache/$1.$$"
 }
 
 # Copies a program, with the libraries that it links, to a path under $root.

@@ -17,7 +17,7 @@ const (
 	Report    Traffic = iota
 	Data              // replies to requests
 	Piggyback         // values sent unasked
-	Repair            // fragments sent again
+	Repair            // fragments sent again, and reports for those who missed some
 	Control           // echoes, aborts and verdicts
 	Carousel          // its items, schedule and beacons
 	// TrafficLimit is above every kind.
@@ -63,12 +63,25 @@ type Pacer struct {
 	Free model.Instant
 }
 
+// TimeFor is what a datagram with that payload takes.
+func (p *Pacer) TimeFor(payload int) time.Duration {
+	if p.Rate == 0 {
+		return 0
+	}
+	return time.Duration(payload+PacketOverhead) * time.Second / time.Duration(p.Rate)
+}
+
+// Spend puts off the next datagram by the time of one with that payload.
+func (p *Pacer) Spend(now model.Instant, payload int) {
+	if p.Rate > 0 {
+		p.Free = max(p.Free, now.Add(-TimerSlack)).Add(p.TimeFor(payload))
+	}
+}
+
 // Send wraps a parcel, and accounts for it.
 func (p *Pacer) Send(now model.Instant, parcel Parcel, envelope *wire.Envelope, counts *Counts) model.Datagram {
 	payload := envelope.Wrap(parcel.Encoded)
-	if p.Rate > 0 {
-		p.Free = max(p.Free, now.Add(-TimerSlack)).Add(time.Duration(len(payload)+PacketOverhead) * time.Second / time.Duration(p.Rate))
-	}
+	p.Spend(now, len(payload))
 	counts.SentBytes[parcel.Traffic] += uint64(len(payload))
 	counts.SentDatagrams[parcel.Traffic]++
 	return model.Datagram{Peer: parcel.To, Payload: payload}

@@ -46,6 +46,8 @@ func (a *account) formula(w ir.Window) float64 {
 		return 2*p.Number("items") + timestamp*id
 	case "ctnc":
 		return countChanged(w)*id + float64(len(w.Periods)+1)*timestamp
+	case "auto": // the paper has no formula for it, so its body counts as it is
+		return float64(8*len(a.scheme.Encode(w))) + timestamp
 	case "sig":
 		return float64(a.scheme.(*ir.SIG).Bits())
 	case "sn":

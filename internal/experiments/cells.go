@@ -188,12 +188,12 @@ func (c *cells) leave(u *roamer) {
 	})
 }
 
-// begin follows the thesis: under ctnc a transaction takes whatever snapshot the
+// begin follows the thesis: under ctnc, and so auto, a transaction takes whatever snapshot the
 // unit has, and under the older schemes it waits for a report.
 func (c *cells) begin(u *roamer) {
 	switch {
 	case u.isAway:
-	case c.point.Text("scheme") == "ctnc":
+	case c.point.Text("scheme") == "ctnc", c.point.Text("scheme") == "auto":
 		c.read(u, c.Now())
 	default:
 		u.queued = append(u.queued, c.Now())

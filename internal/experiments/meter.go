@@ -22,9 +22,9 @@ func newMeter(scheme ir.Scheme, window time.Duration, now func() time.Duration, 
 // Reach is that of the scheme within.
 func (m *meter) Reach() time.Duration { return ir.Reach(m.Scheme, m.window) }
 
-// Encode counts the first report of an instant; any others are its brief.
+// Encode counts the first report of an instant; any others are its brief or, under auto, catch-ups.
 func (m *meter) Encode(w ir.Window) []byte {
-	if m.now() != m.last {
+	if m.now() != m.last || ir.IsAuto(m.Code()) {
 		m.last = m.now()
 		m.count(w.Recent())
 	}

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"cellcache/internal/cache"
+	"cellcache/internal/downlink"
 	"cellcache/internal/ir"
 	"cellcache/internal/lab"
 	"cellcache/internal/model"
@@ -17,6 +18,7 @@ import (
 	"cellcache/internal/station"
 	"cellcache/internal/unit"
 	"cellcache/internal/versioning"
+	"cellcache/internal/wire"
 )
 
 func disconnectionChance(values ...float64) lab.Param {
@@ -41,7 +43,7 @@ func serialExperiment(name, about, x string, p, u lab.Param) lab.Experiment {
 	return lab.Experiment{
 		Name: name, About: about, Seeds: 3, Run: runSerial,
 		Params: append([]lab.Param{
-			lab.Choice("scheme", "Scheme", schemes, "at", "ts", "bs", "sn", "none").Shown(), p, u,
+			lab.Choice("scheme", "Scheme", schemes, "at", "ts", "bs", "sn", "auto", "none").Shown(), p, u,
 			lab.Count("items", "Items in the database", 2, model.MaxTxnKeys, 10_000),
 			lab.Count("cache", "Items in the cache", 1, model.MaxTxnKeys, 5000),
 			lab.Count("value_bytes", "Size of an item (B)", 1, 8192, 1024),
@@ -64,6 +66,7 @@ func serialExperiment(name, about, x string, p, u lab.Param) lab.Experiment {
 			{Name: "data_kb", Label: "Data, as the paper counts (KB per 1,000 queries)"},
 			{Name: "total_kb", Label: "As the paper counts (KB per 1,000 queries)"},
 			{Name: "wire_kb", Label: "IP packets, both ways (KB per 1,000 queries)"},
+			{Name: "upkeep_kb", Label: "Those but for requests and data (KB per 1,000 queries)", Decimals: 1},
 			{Name: "hit_ratio", Label: "Hit ratio", Decimals: 3},
 			{Name: "wrong_reads", Label: "Wrong reads", IsTotal: true},
 		},
@@ -91,21 +94,30 @@ func runSerial(p lab.Point, seed uint64) (lab.Values, error) {
 	}
 	r.queries, r.misses, r.station.Channel = 0, 0, sim.Channel{}
 	r.account.reset()
+	dataBefore, pushedBefore := r.dataBytes(), r.station.Stats().Piggybacked
 	if err := r.query(p.Count("queries")); err != nil {
 		return nil, err
 	}
 	perThousand := 1000 / float64(r.queries) / 1024
 	asked := r.account.questionBytes()
-	reports, data := (r.account.bits/8+asked)*perThousand, float64(r.misses*len(r.value))*perThousand
+	reports, data := (r.account.bits/8+asked)*perThousand, float64((r.misses+int(r.station.Stats().Piggybacked-pushedBefore))*len(r.value))*perThousand
+	packets := float64(r.station.Channel.DownBytes+r.station.Channel.UpBytes) + asked
 	values := lab.Values{
 		"report_kb": reports, "data_kb": data, "total_kb": reports + data,
-		"wire_kb":   (float64(r.station.Channel.DownBytes+r.station.Channel.UpBytes) + asked) * perThousand,
+		"wire_kb": packets * perThousand, "upkeep_kb": (packets - float64(r.dataBytes()-dataBefore)) * perThousand,
 		"hit_ratio": 1 - float64(r.misses)/float64(r.queries), "wrong_reads": float64(r.Checker.Verdict().Violations),
 	}
 	if p.Text("scheme") == "sig" { // it is allowed to be wrong
 		return values, r.Err()
 	}
 	return values, verdictOf(r.World)
+}
+
+// dataBytes is the IP bytes of requests, replies and piggybacks so far.
+func (r *serialRun) dataBytes() uint64 {
+	s := r.station.Stats()
+	datagrams := s.SentDatagrams[downlink.Data] + s.SentDatagrams[downlink.Piggyback] + s.Received[wire.KindRequest]
+	return s.SentBytes[downlink.Data] + s.SentBytes[downlink.Piggyback] + r.unit.Status().SentBytes[wire.KindRequest] + datagrams*sim.PacketOverhead
 }
 
 func (r *serialRun) anyKey() string { return strconv.Itoa(r.Random.IntN(r.point.Count("items"))) }
@@ -116,6 +128,9 @@ func (r *serialRun) start() {
 	r.account = newAccount(p)
 	scheme := newMeter(r.account.scheme, p.Duration("window"), r.Now, r.account.count)
 	r.station = r.NewStation(station.Config{Name: "station", Scheme: scheme, Period: p.Duration("period"), Window: p.Duration("window")})
+	if ir.IsAuto(scheme.Code()) { // the paper's schemes have none
+		r.station.Config.Piggyback = station.DefaultPiggyback(scheme)
+	}
 	r.station.Retain = 2 * p.Duration("period") // the unit asks only at the newest snapshot
 	r.station.Start()
 	keys := make([]string, p.Count("items"))

@@ -31,3 +31,7 @@ func (r *bitReader) read(width int) (n uint64) {
 	}
 	return n
 }
+
+func (r *bitReader) has(width int) bool { return r.at+width <= 8*len(r.bytes) }
+
+func (r *bitReader) peek() bool { return r.bytes[r.at/8]>>(r.at%8)&1 == 1 }

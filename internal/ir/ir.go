@@ -33,9 +33,11 @@ type Invalidation struct {
 	Position model.Position // of the ctnc, if the scheme tells
 	// All means that the report does not reach the cache after all.
 	All bool
+	// IsLoose means that some of Stale may have changed only before the cache's version.
+	IsLoose bool
 }
 
-var schemes = []Scheme{Ctnc{}, SN{MaxSerial: DefaultMaxSerial}, TS{}, AT{}, BS{}}
+var schemes = []Scheme{Auto{}, Ctnc{}, SN{MaxSerial: DefaultMaxSerial}, TS{}, AT{}, BS{}}
 
 // Reach is how far back the scheme's reports go, given the window that was asked for.
 func Reach(scheme Scheme, window time.Duration) time.Duration {

@@ -62,6 +62,14 @@ func (w Window) newIDSet() func(model.ItemID) bool {
 	}
 }
 
+// Updates counts them, repeats included.
+func (w Window) Updates() (count int) {
+	for _, period := range w.Periods {
+		count += len(period.Updates)
+	}
+	return count
+}
+
 // Recent returns the window without its older periods.
 func (w Window) Recent() Window {
 	if w.Older == 0 {

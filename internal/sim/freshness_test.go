@@ -208,6 +208,35 @@ func TestFault6ReplacedDatabase(t *testing.T) {
 	}
 }
 
+// The rollback spares the unit's snapshot, but not the later ones that a reply spoke of.
+func TestFault6RollbackUnderARead(t *testing.T) {
+	s := newScene(t, ir.Ctnc{})
+	u := s.start()
+	s.put("a", "1", "b", "1")
+	s.read(u, nextReport)
+	image := s.station.CopyDisk()
+	for range 5 {
+		s.put("lost", "x")
+	}
+	u.Link.Filter = func(transit Transit) bool {
+		request, isRequest := s.message(transit).(*wire.Request)
+		return !isRequest || request.Keys[0] != "b"
+	}
+	s.begin(u, fresh, "b") // so that the next read's request has only the other key
+	r := s.begin(u, fresh, "a", "b")
+	s.Run(period / 10)
+	s.station.ReplaceDisk(image)
+	s.station.Start()
+	s.put("a", "2", "b", "2")
+	s.Run(10 * period)
+	u.MoveTo()
+	u.Link.Filter = nil
+	s.Run(10 * period)
+	u.MoveTo(s.station)
+	s.read(u, nextReport)
+	s.require(s.finish(r).Err == nil && r.Items[0].Value == r.Items[1].Value, "read %v, %v", r.Items, r.Err)
+}
+
 func TestFault6DatabaseReplacedWhileTheUnitWasOff(t *testing.T) {
 	s := newScene(t, ir.Ctnc{})
 	s.start()

@@ -118,6 +118,10 @@ func TestFault10PiggybackLastsAsLongAsTheDemand(t *testing.T) {
 		u := s.start()
 		s.put("hot", "0", "unread", "0")
 		s.read(u, nextReport, "hot")
+		if s.config.Scheme == (ir.Auto{}) { // it takes a second request as the sign of demand
+			s.put("hot", "")
+			s.read(u, nextReport, "hot")
+		}
 		for i := range 200 {
 			s.put("hot", fmt.Sprint(i), "unread", fmt.Sprint(i))
 			s.read(u, nextReport)

@@ -43,8 +43,12 @@ var bugs = []bug{
 		right: "commit.IDs = append(commit.IDs, old.ID)", wrong: "if old.Exists { commit.IDs = append(commit.IDs, old.ID) }",
 	},
 	{
-		name: "a rolled-back database passes for the same", file: "model/epochs.go", broken: check.OneSnapshot,
+		name: "a rolled-back database passes for the same", file: "model/epochs.go", broken: check.OneSnapshot, test: "TestFault6ReplacedDatabase",
 		right: "known && own == lineage", wrong: "known && own.History == lineage.History",
+	},
+	{
+		name: "a read keeps what it was told of a lost future", file: "unit/follow.go", broken: check.OneSnapshot, test: "TestFault6RollbackUnderARead",
+		right: "m.distrustAhead()", wrong: "",
 	},
 	{
 		name: "a report is as fresh as its arrival", file: "unit/report.go", broken: check.Fresh,

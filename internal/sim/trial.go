@@ -126,7 +126,7 @@ func (t *trial) build(scheme ir.Scheme, log Log) {
 		w.Key = &wire.Key{1}
 	}
 	if t.isTree = (scheme == Tree{}); t.isTree {
-		scheme = pick[ir.Scheme](w, ir.Ctnc{}, ir.TS{}, ir.VS{})
+		scheme = pick[ir.Scheme](w, ir.Ctnc{}, ir.Auto{}, ir.VS{})
 	}
 	hasValidators := scheme == ir.VS{}
 	if hasValidators {
@@ -140,6 +140,7 @@ func (t *trial) build(scheme ir.Scheme, log Log) {
 	if w.Chance(0.3) {
 		config.Carousel = &station.CarouselConfig{Prefix: pick(w, "prices/", "local/"), Rate: pick[int64](w, 20_000, 60_000), Cycle: t.periods(1, 3), Correlate: w.Chance(0.5)}
 	}
+	config.MinGap = pick(w, 0, 0, t.period)
 	count := pick(w, 2, 3, 3, 4)
 	if log == Embedded {
 		count = 1

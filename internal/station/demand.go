@@ -25,27 +25,39 @@ const (
 	halfLifePeriods = 64
 )
 
+// Under auto one request is too little to go on, and each poll asks eight times
+// as many units as the last. The first answer ends that, so their number does not grow with the cell.
+const (
+	hotScore = 1.5
+	// pollGap leaves time for the answers to the last poll.
+	pollGap = 100 * time.Millisecond
+)
+
 type demand struct {
+	isAuto   bool
 	halfLife time.Duration
 	keys     *simplelru.LRU[wire.KeyHash, *popularity]
 }
 
 type popularity struct {
-	credit int
-	score  float64 // requests made or spared, fading with time
-	scored model.Instant
+	credit           int
+	score            float64 // requests made or spared, fading with time
+	scored, nextPoll model.Instant
 }
 
-func newDemand(period time.Duration) *demand {
+func newDemand(period time.Duration, isAuto bool) *demand {
 	keys, _ := simplelru.NewLRU[wire.KeyHash, *popularity](maxDemanded, nil)
-	return &demand{halfLife: halfLifePeriods * period, keys: keys}
+	return &demand{isAuto: isAuto, halfLife: halfLifePeriods * period, keys: keys}
 }
 
 // request earns piggybacks only if the asker would hear them.
 func (d *demand) request(now model.Instant, key string, isFromCell bool) {
 	credit := 0
-	if isFromCell {
+	switch score, _ := d.of(now, key); {
+	case isFromCell && !d.isAuto:
 		credit = requestCredit
+	case isFromCell && score+1 >= hotScore:
+		credit = wire.MaxRarity + 1
 	}
 	d.raise(now, wire.HashKey(key), credit, 1)
 }
@@ -88,9 +100,27 @@ func (d *demand) of(now model.Instant, key string) (score float64, asked model.I
 	return 0, model.LongAgo
 }
 
-// spend charges for one piggyback of a ranked key, and says whether to poll.
-func (d *demand) spend(key string) (poll bool) {
+// lastAsked is LongAgo for a key that is not tracked.
+func (d *demand) lastAsked(key string) model.Instant {
+	if p, known := d.keys.Peek(wire.HashKey(key)); known {
+		return p.scored
+	}
+	return model.LongAgo
+}
+
+// spend charges for one piggyback of a ranked key, and says whether to poll, and how few.
+func (d *demand) spend(now model.Instant, key string) (poll bool, rarity uint8) {
 	p, _ := d.keys.Peek(wire.HashKey(key))
-	p.credit--
-	return p.credit < pollBelow
+	switch {
+	case !d.isAuto:
+		p.credit--
+		return p.credit < pollBelow, 0
+	case p.credit > wire.MaxRarity+1:
+		p.credit--
+		return false, 0
+	case now < p.nextPoll:
+		return false, 0
+	}
+	p.credit, p.nextPoll = p.credit-1, now.Add(pollGap)
+	return true, uint8(p.credit)
 }

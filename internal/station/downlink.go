@@ -11,6 +11,7 @@ const maxControl = 4096
 // outgoing is what waits to be sent, besides the asks.
 type outgoing struct {
 	pacer   downlink.Pacer
+	yielded int // bytes received and counted against it, that nothing sent has yet matched
 	report  []byte
 	beacon  []byte
 	control downlink.Queue
@@ -19,8 +20,10 @@ type outgoing struct {
 	largeReport      *downlink.Transfer
 	largeReportLeads model.Instant
 	piggyback        [][]byte
-	transfers        downlink.Transfers
-	transfersTurn    bool
+	// piggybackFree is when the piggybacks so far will have had twice their time.
+	piggybackFree model.Instant
+	transfers     downlink.Transfers
+	transfersTurn bool
 	// copies are for callers. skipsCopies leaves out a report while the last is still among them.
 	copies      downlink.Queue
 	skipsCopies bool
@@ -29,11 +32,25 @@ type outgoing struct {
 }
 
 func (m *Machine) sendControl(to model.Address, message wire.Message) {
+	m.pushControl(downlink.Parcel{Traffic: downlink.Control, To: to, Encoded: wire.Encode(message)})
+}
+
+// yield counts what was received against the pace, since the air is shared. It
+// gives up at most about half of the time, so that a flood cannot silence the station.
+func (m *Machine) yield(now model.Instant, payload int) {
+	d := &m.downlink
+	if m.config.isAuto() && d.yielded < wire.DefaultDatagramBytes {
+		d.pacer.Spend(now, payload)
+		d.yielded += payload + downlink.PacketOverhead
+	}
+}
+
+func (m *Machine) pushControl(p downlink.Parcel) {
 	if m.downlink.control.Len() >= maxControl {
 		m.stats.Shed++
 		return
 	}
-	m.downlink.control.Push(downlink.Parcel{Traffic: downlink.Control, To: to, Encoded: wire.Encode(message)})
+	m.downlink.control.Push(p)
 }
 
 func (m *Machine) newBatch() *downlink.Batch {
@@ -58,6 +75,7 @@ func (m *Machine) drain(now model.Instant) (send []model.Datagram) {
 			m.copyToCallers(p)
 		}
 		if p.Encoded != nil && (!p.To.IsCell() || !m.config.HasNoGroup) {
+			d.yielded = max(0, d.yielded-len(p.Encoded)-downlink.PacketOverhead)
 			send = append(send, d.pacer.Send(now, p, m.envelope, &m.stats.Counts))
 		}
 	}

@@ -2,9 +2,19 @@ package station
 
 import (
 	"cellcache/internal/downlink"
+	"cellcache/internal/ir"
 	"cellcache/internal/model"
 	"cellcache/internal/versioning"
 )
+
+// DefaultPiggyback returns the most items that a report of the scheme brings,
+// unless told otherwise. Auto needs only a loose bound, as it is choosier.
+func DefaultPiggyback(scheme ir.Scheme) int {
+	if ir.IsAuto(scheme.Code()) {
+		return 1024
+	}
+	return 64
+}
 
 // maxPiggybackBytes bounds what one report sends unasked.
 const maxPiggybackBytes = 256 << 10
@@ -23,7 +33,8 @@ func (m *Machine) piggyback(now model.Instant, head versioning.Head, commits []v
 	ranked := m.demand.rank(now, changed)
 	budget := maxPiggybackBytes
 	if m.config.Rate > 0 {
-		budget = int(min(maxPiggybackBytes, float64(m.config.Rate)*m.config.Period.Seconds()/2))
+		spare := m.config.Period - max(0, m.downlink.piggybackFree.Sub(now))
+		budget = int(min(maxPiggybackBytes, float64(m.config.Rate)*spare.Seconds()/2))
 	}
 	before := m.stats.Piggybacked
 	batch := m.newBatch()
@@ -38,7 +49,10 @@ func (m *Machine) piggyback(now model.Instant, head versioning.Head, commits []v
 			continue
 		}
 		budget -= item.Size(head.Version)
-		item.Poll = m.demand.spend(key)
+		if m.config.isAuto() { // its reports may come much more often than once a period
+			m.downlink.piggybackFree = max(m.downlink.piggybackFree, now).Add(2 * m.downlink.pacer.TimeFor(item.Size(head.Version)))
+		}
+		item.Poll, item.Rarity = m.demand.spend(now, key)
 		m.stats.Piggybacked++
 		m.asks.answered(now, fact, model.Address{})
 		if batch.IsTooLarge(item) {

@@ -11,40 +11,54 @@ import (
 // briefUpdates is the most that a brief report tries to cover.
 const briefUpdates = 128
 
-func (m *Machine) report(now model.Instant) {
+func (m *Machine) report(now model.Instant, isPeriodic bool) {
 	head, stamp := m.head, wire.NewStamp(m.started, now, m.complete, wire.FloorMillis)
 	last := m.window.end.Version
 	commits, err := m.advanceWindow(now, head)
 	if err != nil {
-		m.out.Err = err
+		m.out.Err, m.early.isWanted = err, false
 		return
 	}
 	report := wire.Report{
 		Lineage: head.Lineage, Ctnc: head.Version, Stamp: stamp, Scheme: m.config.Scheme.Code(),
 		DataFollows: m.piggyback(now, head, commits), Station: m.reportsAs(),
 	}
-	encode := func(updates int) []byte {
-		part := m.window.latest(updates, now.Add(-m.config.Window))
+	encode := func(part ir.Window) []byte {
 		part.IDLimit = head.IDLimit()
 		report.From, report.Body = part.From, m.config.Scheme.Encode(part)
 		return wire.Encode(&report)
 	}
-	m.stats.Reports++
-	encoded := encode(ir.MaxUpdates)
-	m.stats.ReportBytes, m.stats.ReportUpdates = len(encoded), m.window.updates
-	if len(encoded) > m.envelope.Room() {
+	cutoff := now.Add(-m.config.Window)
+	var part ir.Window
+	switch {
+	case !m.config.isAuto():
+		part = m.window.latest(ir.MaxUpdates, cutoff)
+	case isPeriodic && m.config.Carousel != nil: // its listeners may have no uplink to catch up by
+		part = m.window.latest(ir.MaxUpdates, cutoff).Recent()
+	default:
+		part, report.Brief = m.shortWindow(now, last), true
+	}
+	encoded := encode(part)
+	if m.stats.Reports++; !isPeriodic {
+		m.stats.EarlyReports++
+	}
+	m.stats.ReportBytes, m.stats.ReportUpdates = len(encoded), part.Updates()
+	if m.noteReported(now, len(encoded)); len(encoded) > m.envelope.Room() {
 		m.sendLargeReport(now, encoded, head.Version)
 		// Units that are nearly up to date need not gather all those fragments.
 		report.Brief = true
 		for updates := briefUpdates; len(encoded) > m.envelope.Room(); updates /= 2 {
-			encoded = encode(updates)
+			encoded = encode(m.window.latest(updates, cutoff))
 		}
 	}
 	m.downlink.report, m.downlink.skipsCopies = encoded, m.downlink.copies.Len() >= max(1, len(m.callers.all))
-	if m.config.Carousel != nil {
-		m.downlink.beacon = wire.Encode(m.beacon(now, stamp))
-		m.out.Err = cmp.Or(m.updateCarousel(now, commits, len(commits) == 0 && last != head.Version), m.out.Err)
+	if m.config.Carousel == nil {
+		return
 	}
+	if isPeriodic {
+		m.downlink.beacon = wire.Encode(m.beacon(now, stamp))
+	}
+	m.out.Err = cmp.Or(m.updateCarousel(now, commits, len(commits) == 0 && last != head.Version), m.out.Err)
 }
 
 // emptyReport shows that the station is there, and how far it has reported.

@@ -15,6 +15,9 @@ const (
 	maxHeld = 1024
 	// holdFor need only outlast a unit's pause between retries.
 	holdFor = 5 * time.Second
+	// Under auto, where no queue forms, a key that nobody else has asked for this
+	// lately goes to its asker alone: the other units would wake for nothing.
+	sharedWithin = 50 * time.Millisecond
 )
 
 // held lists the requests for snapshots that the station has yet to reach, oldest first.
@@ -22,8 +25,8 @@ type held []heldRequest
 
 type heldRequest struct {
 	*wire.Request
-	to    model.Address
-	until model.Instant
+	peer, to model.Address
+	until    model.Instant
 }
 
 func (m *Machine) request(now model.Instant, peer, replyTo model.Address, r *wire.Request) {
@@ -33,17 +36,21 @@ func (m *Machine) request(now model.Instant, peer, replyTo model.Address, r *wir
 		m.stats.Aborts++
 		m.sendControl(peer, &wire.Abort{Lineage: head.Lineage, Oldest: head.Oldest})
 	case r.At <= head.Version:
-		m.enqueue(now, r, replyTo)
+		m.enqueue(now, r, peer, replyTo)
 	case len(m.held) < maxHeld:
-		m.held = append(m.held, heldRequest{r, replyTo, now.Add(holdFor)})
+		m.held = append(m.held, heldRequest{r, peer, replyTo, now.Add(holdFor)})
 	default:
 		m.stats.Shed++
 	}
 }
 
-func (m *Machine) enqueue(now model.Instant, r *wire.Request, to model.Address) {
+func (m *Machine) enqueue(now model.Instant, r *wire.Request, peer, replyTo model.Address) {
 	for _, key := range r.Keys {
-		m.demand.request(now, key, to.IsCell())
+		to := replyTo
+		if m.config.isAuto() && m.config.Rate == 0 && now.Sub(m.demand.lastAsked(key)) > sharedWithin {
+			to = peer
+		}
+		m.demand.request(now, key, replyTo.IsCell())
 		if m.asks.isFull() {
 			m.stats.Shed++
 		} else if !m.asks.add(now, ask{key, r.At, to}) {
@@ -59,7 +66,7 @@ func (m *Machine) releaseHeld(now model.Instant) {
 	ctnc := m.head.Version
 	m.held = slices.DeleteFunc(m.held, func(r heldRequest) bool {
 		if r.At <= ctnc {
-			m.enqueue(now, r.Request, r.to)
+			m.enqueue(now, r.Request, r.peer, r.to)
 		}
 		return r.At <= ctnc || r.until <= now
 	})

@@ -40,6 +40,8 @@ type Config struct {
 	Period time.Duration
 	// Window trades how long a unit may be away against the size of reports.
 	Window time.Duration
+	// MinGap is the least time between reports under auto; 0 is DefaultMinGap.
+	MinGap time.Duration
 	// Piggyback is the most changed items sent unasked with a report.
 	Piggyback int
 	// Rate paces the downlink, in IP bytes a second; 0 does not.
@@ -61,6 +63,8 @@ func (c Config) Check() error {
 		return wire.CheckPeriod(c.Period)
 	case c.Window < c.Period:
 		return fmt.Errorf("the window (%v) must be at least the period (%v)", c.Window, c.Period)
+	case c.MinGap < 0:
+		return errors.New("the gap between reports cannot be negative")
 	case c.Piggyback < 0:
 		return errors.New("the piggyback count cannot be negative")
 	case c.Rate < 0:
@@ -100,6 +104,9 @@ type Machine struct {
 
 	window     window
 	nextReport model.Instant
+	early      early
+	laggards   laggards
+	busyDue    model.Instant
 	demand     *demand
 	asks       *asks
 	held       held
@@ -133,7 +140,7 @@ func (m *Machine) IsOutdated() bool {
 func (m *Machine) Restart(envelope *wire.Envelope, now model.Instant) error {
 	*m = Machine{
 		config: m.config, db: m.db, stats: m.stats, envelope: envelope, started: now, nextReport: now, head: m.db.Head(),
-		demand: newDemand(m.config.Period), asks: newAsks(), forwarding: newForwarding(), placing: newPlacing(),
+		demand: newDemand(m.config.Period, m.config.isAuto()), asks: newAsks(), forwarding: newForwarding(), placing: newPlacing(),
 	}
 	m.generation = m.head.Generation
 	m.downlink.pacer = downlink.Pacer{Rate: m.config.Rate, Free: now}
@@ -160,12 +167,19 @@ func (m *Machine) Receive(now model.Instant, d model.Datagram) {
 		return
 	}
 	m.stats.Received[message.Kind()]++
+	m.yield(now, len(d.Payload))
 	replyTo := m.callers.replyTo(from, d.Peer)
 	switch message := message.(type) {
 	case *wire.Request:
 		m.request(now, d.Peer, replyTo, message)
 	case *wire.Online:
 		m.online(now, d.Peer, from, message)
+	case *wire.CatchUp:
+		if m.config.isAuto() {
+			m.hearCatchUp(now, d.Peer, replyTo, message)
+		}
+	case *wire.Check:
+		m.check(d.Peer, from, message)
 	case *wire.Probe:
 		m.echo(now, d.Peer, from, message.Question)
 	case *wire.Interest:
@@ -195,17 +209,24 @@ func (m *Machine) Tick(now model.Instant) Output {
 	}
 	if now >= m.nextReport {
 		m.callers.expire(now)
-		m.report(now)
+		m.report(now, true)
 		m.sweep(now)
 		if m.nextReport = m.nextReport.Add(m.config.Period); m.nextReport <= now {
 			m.nextReport = now.Add(m.config.Period)
 		}
 	}
+	if m.examine(now); m.earlyAt() <= now {
+		m.report(now, false)
+	}
+	if m.catchUpAt() <= now {
+		m.catchUp(now)
+	}
 	m.releaseHeld(now)
 	m.asks.undefer(now)
+	m.announceBacklog(now)
 	send := m.drain(now)
 	out := m.out
-	m.out, out.Send, out.Wake = Output{}, send, min(m.nextReport, m.asks.nextDeferred())
+	m.out, out.Send, out.Wake = Output{}, send, min(m.nextReport, m.asks.nextDeferred(), max(now, min(m.earlyAt(), m.catchUpAt())))
 	next := m.turnsAt()
 	if m.hasMoreToSend() {
 		next = now

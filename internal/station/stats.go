@@ -10,7 +10,8 @@ import (
 type Stats struct {
 	downlink.Counts
 
-	Cycles, Piggybacked uint64
+	Cycles, Piggybacked                 uint64
+	EarlyReports, CatchUps, CheckedKeys uint64
 	// Every requested key is in the end replied, coalesced, shed, or part of an
 	// aborted or expired request.
 	Coalesced                   uint64

@@ -3,6 +3,7 @@ package station
 import (
 	"errors"
 	"slices"
+	"sort"
 
 	"cellcache/internal/ir"
 	"cellcache/internal/model"
@@ -45,7 +46,8 @@ func (w *window) trim(cutoff model.Instant) {
 		w.from = w.periods[n].To
 		w.updates -= len(w.periods[n].Updates)
 	}
-	w.periods, w.closed = slices.Delete(w.periods, 0, n), slices.Delete(w.closed, 0, n)
+	clear(w.periods[:n])
+	w.periods, w.closed = w.periods[n:], w.closed[n:]
 }
 
 // latest returns as many of the newest periods as hold limit updates or fewer.
@@ -58,12 +60,50 @@ func (w *window) latest(limit int, cutoff model.Instant) ir.Window {
 	for ; first > 0 && updates+len(w.periods[first-1].Updates) <= limit; first-- {
 		updates += len(w.periods[first-1].Updates)
 	}
-	part := ir.Window{From: w.from, Position: w.end.Position, Periods: w.periods[first:]}
+	part := w.startingAt(first)
 	part.Older, _ = slices.BinarySearch(w.closed[first:], cutoff.Add(1))
-	if first > 0 {
-		part.From = w.periods[first-1].To
-	}
+	part.Position = w.end.Position
 	part.Position.Next -= model.Serial(updates)
+	return part
+}
+
+// startingAt returns the periods from the one with that index on.
+func (w *window) startingAt(first int) ir.Window {
+	if first == 0 {
+		return ir.Window{From: w.from, Periods: w.periods}
+	}
+	return ir.Window{From: w.periods[first-1].To, Periods: w.periods[first:]}
+}
+
+// firstAfter returns the index of the first period that ends after t.
+func (w *window) firstAfter(t model.Version) int {
+	return sort.Search(len(w.periods), func(i int) bool { return w.periods[i].To > t })
+}
+
+func (w *window) hasMoreUpdates(first, limit int) bool {
+	return slices.ContainsFunc(w.periods[first:], func(p ir.Period) bool {
+		limit -= len(p.Updates)
+		return limit < 0
+	})
+}
+
+// cutAt returns what came after the first of these ascending versions, in a period for each.
+func (w *window) cutAt(cuts []model.Version) ir.Window {
+	part := ir.Window{From: cuts[0]}
+	for _, end := range slices.Concat(cuts[1:], []model.Version{w.end.Version}) {
+		part.Periods = append(part.Periods, ir.Period{To: end})
+	}
+	into := part.Periods
+	for _, period := range w.periods[w.firstAfter(part.From):] {
+		for i, version := range period.Versions {
+			for version > into[0].To {
+				into = into[1:]
+			}
+			if version > part.From {
+				into[0].Updates, into[0].Versions = append(into[0].Updates, period.Updates[i]), append(into[0].Versions, version)
+			}
+		}
+	}
 	return part
 }
 

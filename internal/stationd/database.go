@@ -93,7 +93,7 @@ func (s *Station) openDatabase() error {
 		return err
 	}
 	if err := s.openStore(storeFileName); errors.Is(err, kv.ErrDamaged) {
-		return fmt.Errorf("%w; it was left as it is: move it aside, and restore a backup or let peers fill it again", err)
+		return fmt.Errorf("%w; it was left as it is: move it aside, and run cellcache restore or let peers fill it again", err)
 	} else if err != nil {
 		return err
 	}

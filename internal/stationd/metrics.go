@@ -57,6 +57,9 @@ func (s *Station) measureDatabase(m metric.Emitter) {
 
 func (s *Station) measureAir(m metric.Emitter) {
 	stats := s.Stats()
+	m.Counter("early_reports_total", "Reports made before the period was up.", stats.EarlyReports)
+	m.Counter("catch_ups_total", "Reports made for units that had missed some.", stats.CatchUps)
+	m.Counter("checked_keys_total", "Keys that units asked about, having been away for longer than the log reaches.", stats.CheckedKeys)
 	m.Gauge("report_bytes", "Size of the last report.", float64(stats.ReportBytes))
 	m.Gauge("report_updates", "Updates that the last report covered.", float64(stats.ReportUpdates))
 	m.Counter("coalesced_keys_total", "Keys that shared another asker's reply.", stats.Coalesced)

@@ -67,7 +67,7 @@ func (m *Machine) serve(now model.Instant, w *want, item wire.Item, isFollowed b
 	m.contacts.current.suspect = false
 	if item.Cyclic {
 		m.stats.FromCarousel++
-	} else if w.tries == 1 { // after a retry, there is no telling which request was answered
+	} else if w.tries == 1 && !m.fetcher.isBusy(now) { // after a retry, there is no telling which request was answered
 		m.backoff.observe(now.Sub(w.sent))
 	}
 	for _, by := range w.waiters {
@@ -86,7 +86,7 @@ func (m *Machine) serve(now model.Instant, w *want, item wire.Item, isFollowed b
 }
 
 func (m *Machine) store(now model.Instant, fact model.Fact, source cache.Source, lastUsed model.Instant) bool {
-	if !m.cache.Admit(fact, source, now, lastUsed) {
+	if !m.checking.admits(fact) || !m.cache.Admit(fact, source, now, lastUsed) {
 		return false
 	}
 	m.ghosts.keys.Remove(wire.HashKey(fact.Key))

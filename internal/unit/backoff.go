@@ -64,3 +64,8 @@ func (b *backoff) spread(period time.Duration) time.Duration {
 func (b *backoff) upTo(limit time.Duration) time.Duration {
 	return time.Duration(b.random.Int64N(int64(limit) + 1))
 }
+
+// isChosen comes true once in 8^rarity times.
+func (b *backoff) isChosen(rarity uint8) bool {
+	return rarity == 0 || b.random.IntN(1<<(3*rarity)) == 0
+}

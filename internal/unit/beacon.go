@@ -21,7 +21,7 @@ func (m *Machine) hearBeacon(now model.Instant, from wire.SessionID, beacon *wir
 	age := max(0, m.config.Wall(now)-time.Duration(beacon.Wall)*time.Millisecond+m.config.ClockSkew)
 	fresh := anchor{set: true, asked: now.Add(-age), read: beacon.Sent.Duration()}
 	isCurrent := c == m.contacts.current
-	if isCurrent && c.continues && !c.isByWallClock && !c.loose {
+	if isCurrent && c.continues && !c.isByWallClock && !c.loose && !m.isBehind() {
 		return // the last echo still serves
 	}
 	if !c.isByWallClock {

@@ -17,6 +17,8 @@ type checking struct {
 	queued []wire.Claim
 	flying []*chunk
 	lastID wire.CheckID
+	// target is the report to whose ctnc the check leads. Under a validation server there is none.
+	target *wire.Report
 }
 
 type chunk struct {
@@ -29,6 +31,11 @@ type chunk struct {
 func (c *checking) isUnderWay() bool { return len(c.queued)+len(c.flying) > 0 }
 
 func (c *checking) cancel() { *c = checking{lastID: c.lastID} }
+
+// admits keeps out of the cache what the check would not cover.
+func (c *checking) admits(fact model.Fact) bool {
+	return c.target == nil || fact.HoldsAt(c.target.Ctnc)
+}
 
 func (m *Machine) startCheck() {
 	c := &m.checking
@@ -65,6 +72,7 @@ func (m *Machine) tickCheck(now model.Instant) (wake model.Instant) {
 		if part.due <= now {
 			m.send(station, &wire.Check{To: station.session, Seq: m.nextSeq(), ID: part.id, At: m.View().Version, Claims: part.claims})
 			part.tries++
+			station.suspect = station.suspect || (c.target != nil && part.tries%suspectAfter == 0)
 			part.due = now.Add(m.backoff.pause(part.tries, m.backoff.jitter()))
 		}
 		wake = min(wake, part.due)
@@ -84,8 +92,14 @@ func (m *Machine) hearChecked(now model.Instant, checked *wire.Checked) {
 			m.recall(claim.Key)
 		}
 	}
-	if c.flying = slices.Delete(c.flying, i, i+1); !c.isUnderWay() {
-		c.cancel()
-		m.ask(now)
+	if c.flying = slices.Delete(c.flying, i, i+1); c.isUnderWay() {
+		return
 	}
+	target := c.target
+	if c.cancel(); target == nil {
+		m.ask(now)
+		return
+	}
+	m.moveTo(now, target, model.Position{})
+	m.progressAll(now)
 }

@@ -3,6 +3,7 @@ package unit
 import (
 	"cmp"
 	"slices"
+	"time"
 
 	"cellcache/internal/model"
 	"cellcache/internal/wire"
@@ -25,6 +26,7 @@ type want struct {
 	sent    model.Instant
 	due     model.Instant
 
+	backlog time.Duration // the longest since it was sent
 	hasAskedChild bool
 }
 
@@ -42,6 +44,9 @@ type fetcher struct {
 	count    int
 	inFlight []*want
 	queued   []*want
+	// backlog is how long the station's queue is, for as long as it keeps saying so.
+	backlog   time.Duration
+	busyUntil model.Instant
 }
 
 func newFetcher() fetcher { return fetcher{byHash: map[wire.KeyHash][]*want{}} }
@@ -92,8 +97,12 @@ func (f *fetcher) wantsOf(key string) (wants []*want) {
 	return wants
 }
 
+// isBusy means that a slow reply says nothing of the link.
+func (f *fetcher) isBusy(now model.Instant) bool { return now < f.busyUntil }
+
 // startOver forgets past failures, which say nothing about a new or returned station.
 func (f *fetcher) startOver(due model.Instant) {
+	f.busyUntil = model.LongAgo
 	for _, w := range f.inFlight {
 		w.tries, w.due = 0, due
 	}
@@ -115,6 +124,10 @@ func (m *Machine) tickFetcher(now model.Instant) (wake model.Instant) {
 	var due []*want
 	jitter := m.backoff.jitter()
 	for _, w := range f.inFlight {
+		if w.due <= now && w.tries > 0 && f.isBusy(now) {
+			w.backlog = max(w.backlog, f.backlog)
+			w.due = min(f.busyUntil, w.sent.Add(w.backlog*3/2+m.backoff.timeout()))
+		}
 		if w.due <= now {
 			w.due = now.Add(m.backoff.pause(w.tries, jitter))
 			if !m.asksChild(now, w) && !m.gatherer.isGathering(wire.HashKey(w.key)) {
@@ -137,7 +150,7 @@ func (m *Machine) request(now model.Instant, station *contact, wants []*want) {
 			if w.tries++; w.tries > 1 {
 				m.stats.Retries++
 			}
-			w.sent, station.suspect = now, station.suspect || w.tries%suspectAfter == 0
+			w.sent, w.backlog, station.suspect = now, 0, station.suspect || w.tries%suspectAfter == 0
 			request.Keys, room, wants = append(request.Keys, w.key), room-wire.KeySize(w.key), wants[1:]
 		}
 		m.stats.RequestedKeys += uint64(len(request.Keys))

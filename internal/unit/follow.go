@@ -57,6 +57,7 @@ func (m *Machine) follow(now model.Instant, c *contact, echo *wire.Echo, relatio
 		m.gatherer, m.backoff.rate = nil, c.profile.Rate
 		m.fetcher.startOver(now)
 		m.forgetCarousel()
+		m.distrustAhead()
 		m.lease, m.calling = lease{released: m.lease.released, floor: m.lease.floor}, calling{renewDue: now}
 		m.checking.cancel()
 		m.notice(StationFollowed, c)

@@ -55,12 +55,17 @@ func (m *Machine) overhear(now model.Instant, item wire.Item) {
 		return
 	}
 	m.stats.Overheard++
-	if item.Poll && old.wasHit && len(g.interest) < maxInterest {
-		if len(g.interest) == 0 {
-			g.interestDue = now.Add(m.backoff.upTo(m.View().Period / 2))
-		}
-		g.interest = append(g.interest, hash)
+	if !item.Poll || !old.wasHit || len(g.interest) >= maxInterest || !m.backoff.isChosen(item.Rarity) {
+		return
 	}
+	if len(g.interest) == 0 {
+		delay := m.View().Period / 2
+		if m.contacts.current.runsAuto() {
+			delay = promptAfter // few answer, and the next poll asks more
+		}
+		g.interestDue = now.Add(m.backoff.upTo(delay))
+	}
+	g.interest = append(g.interest, hash)
 }
 
 // tickInterest answers polls. It never retries: the station polls again.

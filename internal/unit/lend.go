@@ -81,7 +81,7 @@ func (m *Machine) lend(item wire.Item, isFollowed bool) {
 	isLoan = isLoan && loan.ID == item.ID && loan.Version == item.Version
 	if isLoan {
 		item.Through = version
-	} else if isLoan = isFollowed && item.HoldsAt(version); isLoan {
+	} else if isLoan = isFollowed && item.HoldsAt(version) && (m.checking.admits(item.Fact) || m.Caches(item.Key)); isLoan {
 		l.remove(item.Key)
 		l.add(item.Entry)
 	}

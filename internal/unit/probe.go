@@ -28,7 +28,7 @@ type prober struct {
 
 func (m *Machine) needsProbe(now model.Instant, c *contact) bool {
 	cs, view := &m.contacts, m.View()
-	isRested, hasChoice := now >= c.restUntil, len(cs.all) > 1 || m.config.Tree != nil
+	isRested, hasChoice := now >= c.restUntil, len(cs.all) > 1 || m.config.Tree != nil || (c == cs.current && c.runsAuto() && m.isBehind())
 	switch {
 	case c == cs.current && c.suspect && c.tries < deafAfter && hasChoice:
 		return true

@@ -110,6 +110,16 @@ func (m *Machine) carryReads(from model.Version, report *wire.Report, stale []mo
 	}
 }
 
+// distrustAhead forgets what the last station said of snapshots beyond the
+// unit's. The next may have been rolled back, and have others of those versions.
+func (m *Machine) distrustAhead() {
+	for r := range m.reads.all() {
+		for i := range r.slots {
+			r.slots[i].Through = min(r.slots[i].Through, m.View().Version)
+		}
+	}
+}
+
 // restartReads discards all that the reads hold, as it is of another history.
 func (m *Machine) restartReads() {
 	m.restartLending()

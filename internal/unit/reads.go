@@ -90,6 +90,7 @@ func (m *Machine) Submit(now model.Instant, keys []string, freshness Freshness) 
 	r.place, q.byID[r.id], q.keys = q.order.PushBack(r), r, q.keys+len(keys)
 	m.cache.Observe(keys...)
 	m.sample(now, keys)
+	m.noteAwaited(freshness.MinVersion)
 	m.progress(now, r, now)
 	return r.id, nil
 }

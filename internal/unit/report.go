@@ -24,7 +24,7 @@ func (m *Machine) hearReport(now model.Instant, from wire.SessionID, peer model.
 			m.cache.Publish(view)
 		}
 	}
-	if c.report == nil || c.report.Ctnc == 0 || report.Sent > c.report.Sent {
+	if c.report == nil || c.report.Ctnc == 0 || report.Sent > c.report.Sent || report.Ctnc > c.report.Ctnc {
 		m.noteAlive(now, c, peer, report)
 	}
 	if c != cs.current {
@@ -87,7 +87,14 @@ func (m *Machine) applyReport(now model.Instant, report *wire.Report) error {
 	switch {
 	case err != nil:
 		return wire.Malformed
-	case invalidation.All && report.Brief:
+	case invalidation.All && m.contacts.current.runsAuto() && m.heldCount() == 0:
+	case invalidation.All && report.Brief, invalidation.IsLoose && m.canCatchUp() && m.heldCount() > 0:
+		return nil
+	case invalidation.All && m.canCatchUp():
+		if !m.checking.isUnderWay() {
+			m.startCheck()
+			m.checking.target = report
+		}
 		return nil
 	case invalidation.All:
 		m.dropCache(AwayTooLong)
@@ -105,13 +112,21 @@ func (m *Machine) applyReport(now model.Instant, report *wire.Report) error {
 		}
 		m.carryReads(view.Version, report, invalidation.Stale)
 	}
-	view.Snapshot = model.Snapshot{Lineage: report.Lineage, Version: report.Ctnc, Position: invalidation.Position}
-	m.advance(now, dated(view, now, complete))
+	m.moveTo(now, report, invalidation.Position)
 	if report.DataFollows && (report.Lease.To != 0 || !m.isCalled(m.contacts.current)) {
 		m.ghosts.expectedBy = now.Add(m.backoff.timeout())
 	}
 	m.stats.Reports++
 	return nil
+}
+
+// moveTo follows the removal of all that is stale as of the report's ctnc.
+func (m *Machine) moveTo(now model.Instant, report *wire.Report, position model.Position) {
+	view := *m.View()
+	view.Snapshot = model.Snapshot{Lineage: report.Lineage, Version: report.Ctnc, Position: position}
+	m.checking.cancel()
+	m.catchingUp.isActive = false
+	m.advance(now, dated(view, now, m.contacts.current.anchor.completeAt(report.Stamp)))
 }
 
 // interpret says what a report means for a snapshot below its ctnc.

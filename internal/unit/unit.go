@@ -71,20 +71,21 @@ type Machine struct {
 	// advanced is when the unit came by its snapshot.
 	advanced model.Instant
 
-	contacts contacts
-	reads    reads
-	fetcher  fetcher
-	gatherer gatherer
-	ghosts   ghosts
-	saving   saving
-	wheel    wheel
-	backoff  backoff
-	calling  calling
-	lease    lease
-	checking checking
-	seq      wire.Seq
-	guide    Guide
-	lending  lending
+	contacts   contacts
+	reads      reads
+	fetcher    fetcher
+	gatherer   gatherer
+	ghosts     ghosts
+	saving     saving
+	wheel      wheel
+	backoff    backoff
+	calling    calling
+	lease      lease
+	checking   checking
+	catchingUp catchingUp
+	seq        wire.Seq
+	guide      Guide
+	lending    lending
 
 	out   Output
 	stats Stats
@@ -148,6 +149,10 @@ func (m *Machine) dispatch(now model.Instant, from wire.SessionID, peer model.Ad
 		if isCurrent && message.Lineage.History == m.View().Lineage.History {
 			m.abortReads(now, message.Oldest)
 		}
+	case *wire.Busy:
+		if isCurrent {
+			m.fetcher.backlog, m.fetcher.busyUntil = message.Backlog.Duration(), now.Add(wire.BusyEvery*5/2)
+		}
 	case *wire.IsOnline:
 		if isCurrent && message.To == m.envelope.Session() {
 			m.ask(now)
@@ -174,7 +179,8 @@ func (m *Machine) dispatch(now model.Instant, from wire.SessionID, peer model.Ad
 func (m *Machine) Tick(now model.Instant) Output {
 	m.cache.Learn()
 	m.out.Wake = min(
-		m.tickContacts(now), m.tickLending(now), m.tickCalling(now), m.tickCheck(now), m.tickGatherer(now), m.tickFetcher(now),
+		m.tickContacts(now), m.tickLending(now), m.tickCalling(now), m.tickCheck(now), m.tickGatherer(now), m.tickCatchUp(now),
+		m.tickFetcher(now),
 		m.tickLease(now), m.tickInterest(now), m.tickSaving(now),
 	)
 	out := m.out

@@ -52,6 +52,7 @@ func TestReadsAreCounted(t *testing.T) {
 // after traffic, so no series is missing at first or grows with keys.
 func TestMetricsMatchTheirListAndPassTheLinter(t *testing.T) {
 	c := newCell(t)
+	c.unit.AwaitStatus("to follow the station", func(s apitest.Status) bool { return s.Connected }) // its id is a label
 	for range 2 {
 		for name, registry := range map[string]*prometheus.Registry{"mss": c.stationMetrics, "mu": c.unitMetrics} {
 			apitest.MatchMetrics(t, registry, filepath.Join("testdata", name+"-metrics.txt"), *update)

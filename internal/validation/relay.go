@@ -37,7 +37,6 @@ func (s *Server) Dismiss(unit wire.SessionID) {
 // passOnAge reports as soon as a relay has been reported to, so that an age does
 // not grow by a period with each hop. The timer stands in only if that report is lost.
 func (s *Server) passOnAge(now model.Instant) {
-	if r := &s.reporting; now >= r.passesOnFrom {
-		r.due, r.passesOnFrom, r.isPassingOn = now, now.Add(s.config.Period*3/4), true
-	}
+	r := &s.reporting
+	r.due, r.isPassingOn = min(r.due, max(now, r.passesOnFrom)), true
 }

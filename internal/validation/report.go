@@ -38,7 +38,7 @@ func (s *Server) tickReports(now model.Instant) (wake model.Instant) {
 			r.due = now.Add(s.config.Period)
 		}
 		if r.isPassingOn {
-			r.due, r.isPassingOn = r.due.Add(s.config.Period/4), false
+			r.due, r.passesOnFrom, r.isPassingOn = now.Add(s.config.Period*5/4), now.Add(s.config.Period/2), false
 		}
 		s.reportToAll(now)
 	case r.hasNews && now >= r.newsDue:

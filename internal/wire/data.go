@@ -17,12 +17,28 @@ type Item struct {
 	model.Fact
 	// Poll asks the units that use this item to send an Interest.
 	Poll bool
+	// Rarity, up to MaxRarity, has only one in 8^Rarity of them do so.
+	Rarity uint8
 	// Uncached allows the item to answer the reads that wait for it, and no more.
 	Uncached bool
 	// Cyclic marks the carousel's turn of the key.
 	Cyclic bool
 	// Nearby marks a value from the cache of a unit.
 	Nearby bool
+}
+
+// MaxRarity suits 4,096 units or more.
+const MaxRarity = 4
+
+// flagFields fits the flags and the rarity into one byte, unless the rarity is the highest.
+func (i *Item) flagFields(c *coder) {
+	low, middle, high := i.Rarity&1 != 0, i.Rarity&2 != 0, i.Rarity&4 != 0
+	flags(c, &i.Exists, &i.Poll, &i.Uncached, &i.Cyclic, &i.Nearby, &low, &middle, &high)
+	for bit, isSet := range [...]bool{low, middle, high} {
+		if isSet && c.reading {
+			i.Rarity |= 1 << bit
+		}
+	}
 }
 
 // serverList says who holds the partly replicated item with that index.
@@ -44,7 +60,7 @@ func (d *Data) Overhead() int {
 
 // Size is at most what the item adds to a Data message with this ctnc.
 func (i Item) Size(ctnc model.Version) int {
-	size := textSize(i.Key) + numberSize(i.ID) + numberSize(ctnc-i.Through) + numberSize(i.Through-i.Version) + 1 + textSize(i.Value)
+	size := textSize(i.Key) + numberSize(i.ID) + numberSize(ctnc-i.Through) + numberSize(i.Through-i.Version) + 1 + int(i.Rarity/4) + textSize(i.Value)
 	if i.Holders != "" {
 		size += 3 + 3 + textSize(string(i.Holders))
 	}
@@ -62,7 +78,7 @@ func (d *Data) fields(c *coder) {
 		number(c, &i.ID)
 		below(c, d.Ctnc, &i.Through)
 		below(c, i.Through, &i.Version)
-		flags(c, &i.Exists, &i.Poll, &i.Uncached, &i.Cyclic, &i.Nearby)
+		i.flagFields(c)
 		c.value(&i.Value)
 	})
 	var lists []serverList

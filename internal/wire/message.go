@@ -38,6 +38,8 @@ const (
 	KindDemand
 	KindLookup
 	KindFound
+	KindCatchUp
+	KindBusy
 	// KindLimit is above every kind.
 	KindLimit
 )
@@ -45,6 +47,7 @@ const (
 var kindNames = [KindLimit]string{
 	"", "report", "data", "request", "interest", "probe", "echo", "abort", "fragment", "resend", "schedule", "beacon", "sample",
 	"online", "is_online", "uncached", "check", "checked", "hello", "demand", "lookup", "found",
+	"catch_up", "busy",
 }
 
 func (k Kind) String() string {
@@ -105,6 +108,10 @@ func newMessage(kind Kind) Message {
 		return new(Lookup)
 	case KindFound:
 		return new(Found)
+	case KindCatchUp:
+		return new(CatchUp)
+	case KindBusy:
+		return new(Busy)
 	default:
 		return nil
 	}
@@ -129,6 +136,8 @@ func Addressee(m Message) SessionID {
 	case *Uncached:
 		return m.To
 	case *Check:
+		return m.To
+	case *CatchUp:
 		return m.To
 	case *Demand:
 		return m.To

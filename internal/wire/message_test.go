@@ -74,6 +74,8 @@ var samples = []struct {
 	{&Demand{To: 1, Keys: []Wanted{{2, 3, 4}}}, "93 13 01 93 02 03 04"},
 	{&Lookup{To: 1, Key: "a"}, "93 14 01 a161"},
 	{&Found{Lookup{To: 1, Key: "a"}, lineage, 2, "v"}, "97 15 01 a161 cea1a2a3a4 05 02 c40176"},
+	{&CatchUp{To: 1, At: 2, Holds: 3}, "94 16 01 02 03"},
+	{&Busy{Backlog: 4}, "92 17 04"},
 }
 
 func expectDecoded(t *testing.T, encoded []byte, want Message) {

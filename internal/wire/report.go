@@ -36,8 +36,8 @@ type Report struct {
 	Lineage    model.Lineage
 	Ctnc, From model.Version
 	Stamp
-	// Brief marks a stand-in for a report too large for one datagram. A unit
-	// that it does not reach waits for the full one instead of dropping its cache.
+	// Brief marks a report that leaves out older changes. A unit that it does
+	// not reach waits for a fuller one, or asks for it, instead of dropping its cache.
 	Brief bool
 	// DataFollows asks units to wait for the piggyback before they request.
 	DataFollows bool

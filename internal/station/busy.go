@@ -1,0 +1,25 @@
+package station
+
+import (
+	"time"
+
+	"cellcache/internal/downlink"
+	"cellcache/internal/model"
+	"cellcache/internal/wire"
+)
+
+// minBacklog is about when units would begin to ask again.
+const minBacklog = 50 * time.Millisecond
+
+// announceBacklog keeps a crowded cell from drowning in retries. While units
+// wait their turn, the queue is in effect a carousel of just what is wanted.
+func (m *Machine) announceBacklog(now model.Instant) {
+	if !m.config.isAuto() || m.config.Rate == 0 || m.stats.Replied == 0 || now < m.busyDue {
+		return
+	}
+	meanReply := m.downlink.pacer.TimeFor(int(m.stats.SentBytes[downlink.Data] / m.stats.Replied))
+	if backlog := time.Duration(len(m.asks.ready)) * meanReply; backlog > minBacklog {
+		m.sendControl(model.Address{}, &wire.Busy{Backlog: wire.CeilMillis(backlog)})
+		m.busyDue = now.Add(wire.BusyEvery)
+	}
+}

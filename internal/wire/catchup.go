@@ -1,0 +1,35 @@
+package wire
+
+import (
+	"time"
+
+	"cellcache/internal/model"
+)
+
+// CatchUp asks for a report that reaches exactly to snapshot At, and is up to date.
+type CatchUp struct {
+	To SessionID
+	At model.Version
+	// Holds counts the unit's items. If far more have changed, it is told to check them instead.
+	Holds uint32
+}
+
+// Kind implements Message.
+func (*CatchUp) Kind() Kind { return KindCatchUp }
+
+func (u *CatchUp) fields(c *coder) {
+	number(c, &u.To)
+	number(c, &u.At)
+	number(c, &u.Holds)
+}
+
+// BusyEvery is how often a station with a long queue says so.
+const BusyEvery = 250 * time.Millisecond
+
+// Busy tells the cell how long a request now waits, so that units do not take that for loss.
+type Busy struct{ Backlog Millis }
+
+// Kind implements Message.
+func (*Busy) Kind() Kind { return KindBusy }
+
+func (b *Busy) fields(c *coder) { number(c, &b.Backlog) }
