@@ -115,6 +115,10 @@ func (m *Machine) hearHello(now model.Instant, from wire.SessionID, peer model.A
 
 // HeardStation implements unit.Tree.
 func (m *Machine) HeardStation(now model.Instant, session wire.SessionID, address model.Address) {
+	// A station that was called goes on sending until the lease ends, but is no nearer for that.
+	if !slices.ContainsFunc(m.config.Links, func(l Link) bool { return l.Cell == address.Link }) {
+		return
+	}
 	n, isNew := m.neighbour(now, session)
 	interval := m.interval()
 	if periods := int((min(now.Sub(n.heard), lossMemory*interval) + interval/2) / interval); isNew {
