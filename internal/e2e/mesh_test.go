@@ -101,7 +101,8 @@ func TestTreeOfFiveOutlastsLossAndAKilledRelay(t *testing.T) {
 	awaitPath(a.cramped, 3, survivor)
 	t.Logf("both units had a path by the other relay after %v", time.Since(began).Round(time.Millisecond))
 	a.roomy.Holds(missed, "new", "missed")
-	a.recovers("a killed relay")
+	// A new parent may fail to vouch for an item that has not changed, which is then fetched again.
+	a.cacheQuiet(a.readsOn("a killed relay"))
 	a.awaitReads(50, "the repair")
 
 	relays[survivor].Kill()
@@ -109,7 +110,7 @@ func TestTreeOfFiveOutlastsLossAndAKilledRelay(t *testing.T) {
 	a.awaitSilence()
 	a.roomy.Hits("max_age=any", "same", a.quiet...)
 	relays[killed].Start()
-	a.recovers("a branch that was cut off")
+	a.cacheQuiet(a.readsOn("a branch that was cut off"))
 
 	t.Logf("%d reads judged; neighbours' caches served %.0f keys to the farthest units",
 		a.Judge(), a.roomy.Metric(fromAbove)+a.cramped.Metric(fromAbove))
@@ -131,7 +132,8 @@ func TestUnitsWithoutARelayFallBackOnTheHostsRouting(t *testing.T) {
 
 	station := base.Station("base")
 	relay := Site{T: t, Host: router}.Unit("relay", key, "--mesh", "--iface=near", "--iface=far")
-	a := startTrafficAt(t, field.Unit("roomy"), other.Unit("cramped", crampedCache), station, station.API)
+	// The lease outlasts the test, so the unit must return to the relay while the station still sends to it.
+	a := startTrafficAt(t, field.Unit("roomy", "--keepalive=1m"), other.Unit("cramped", crampedCache), station, station.API)
 	awaitPath(a.roomy, 2, "relay")
 	a.roomy.AwaitMetric("mu_mesh_neighbours", 2)
 

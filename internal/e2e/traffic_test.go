@@ -5,6 +5,7 @@ package e2e
 import (
 	"fmt"
 	"net/http"
+	"slices"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -39,7 +40,7 @@ func startTrafficAt(t *testing.T, roomy, cramped, database *Daemon, writers ...a
 		response, err := a.cramped.Try(http.MethodGet, "/readyz", "")
 		return err == nil && response.Status == http.StatusOK
 	})
-	a.roomy.Holds(a.write("same", a.quiet...), "same", a.quiet...)
+	a.cacheQuiet(a.write("same", a.quiet...))
 	a.roomy.Holds(a.write("first", "marker"), "first", "marker")
 	busy := apitest.Keys("busy/", 20)
 	some := func(n, count int) (keys []string) {
@@ -67,6 +68,15 @@ func startTrafficAt(t *testing.T, roomy, cramped, database *Daemon, writers ...a
 	return a
 }
 
+// cacheQuiet reads until all are hits: an answer that overtakes the unit's lease is not cached.
+func (a *traffic) cacheQuiet(query string) {
+	a.t.Helper()
+	apitest.Eventually(a.t, "the quiet keys to be cached", func() bool {
+		items := a.roomy.Holds(query, "same", a.quiet...).Items
+		return !slices.ContainsFunc(a.quiet, func(key string) bool { return !*items[key].Hit })
+	})
+}
+
 // write returns the query of a read that must see it.
 func (a *traffic) write(value string, keys ...string) string {
 	a.t.Helper()
@@ -87,16 +97,22 @@ func (a *traffic) awaitSilence() {
 // recovers wants a change to a cached item seen, the others kept, and both readers answered again.
 func (a *traffic) recovers(fault string) {
 	a.t.Helper()
+	a.roomy.Hits(a.readsOn(fault), "same", a.quiet...)
+}
+
+// readsOn is recovers without the kept items. It returns the query of a read that sees the change.
+func (a *traffic) readsOn(fault string) string {
+	a.t.Helper()
 	began := time.Now()
 	fresh := a.write(fault, "marker")
 	a.roomy.Holds(fresh, fault, "marker")
 	a.cramped.Holds(fresh, fault, "marker")
 	a.t.Logf("%s: both units had read a new write after %v", fault, time.Since(began).Round(time.Millisecond))
-	a.roomy.Hits(fresh, "same", a.quiet...)
 	a.awaitReads(10, fault)
 	for _, unit := range []*Daemon{a.roomy, a.cramped} {
 		unit.WantMetric("mu_cache_drops_total", 0)
 	}
+	return fresh
 }
 
 // awaitReads returns once each reader has had so many more answers.
