@@ -56,18 +56,19 @@ type Item struct {
 	Hit bool
 }
 
-func itemOf(entry *model.Entry, hit bool) Item {
-	if !entry.Exists {
+func itemOf(value string, version model.Version, found, hit bool) Item {
+	if !found {
 		return Item{Hit: hit}
 	}
-	return Item{Value: entry.Value, Version: Version(entry.Version), Found: true, Hit: hit}
+	return Item{Value: value, Version: Version(version), Found: true, Hit: hit}
 }
 
 // Get reads one key. An absent key is no error. A hit takes no lock and
 // allocates nothing.
 func (u *Unit) Get(ctx context.Context, key string, options ...ReadOption) (Item, Snapshot, error) {
-	if entry, view, age := u.device.Hit(key, freshnessOf(options)); entry != nil {
-		return itemOf(entry, true), Snapshot{History(view.Lineage.History), Version(view.Version), age}, nil
+	if item, view, age := u.device.Hit(key, freshnessOf(options)); item != nil {
+		value, found := item.Value()
+		return itemOf(value, item.Version(), found, true), Snapshot{History(view.Lineage.History), Version(view.Version), age}, nil
 	}
 	items, snapshot, err := u.Read(ctx, []string{key}, options...)
 	if err != nil {
@@ -84,8 +85,8 @@ func (u *Unit) Read(ctx context.Context, keys []string, options ...ReadOption) (
 		return nil, Snapshot{}, err
 	}
 	items := make([]Item, len(answer.Items))
-	for i := range items {
-		items[i] = itemOf(&answer.Items[i].Entry, answer.Items[i].Hit)
+	for i, item := range answer.Items {
+		items[i] = itemOf(item.Value, item.Version, item.Exists, item.Hit)
 	}
 	return items, Snapshot{History(answer.Lineage.History), Version(answer.Snapshot), answer.Age}, nil
 }

@@ -8,12 +8,10 @@
 package cache
 
 import (
-	"iter"
+	"hash/maphash"
 	"slices"
 	"sync/atomic"
 	"time"
-
-	"github.com/puzpuzpuz/xsync/v4"
 
 	"cellcache/internal/model"
 )
@@ -50,7 +48,7 @@ func (v *View) Age(now model.Instant) time.Duration { return max(0, now.Sub(v.Fr
 // Cache is described in the package comment.
 type Cache struct {
 	view  atomic.Pointer[View]
-	items *xsync.Map[string, *Item]
+	byKey keyIndex
 
 	learner  Learner // the policy, if it is one
 	observed observations
@@ -58,8 +56,8 @@ type Cache struct {
 	limits  Limits
 	policy  Policy
 	removed func(*Item, Cause)
-	byID    map[model.ItemID]*Item
-	partial map[*Item]struct{}
+	byID    idIndex
+	partial map[*Item]model.Holders
 	count   int
 	bytes   int64
 }
@@ -76,7 +74,11 @@ const (
 // New returns a cache with no snapshot. It calls removed for each item that
 // leaves, other than by Reset.
 func New(limits Limits, policy Policy, removed func(*Item, Cause)) *Cache {
-	c := &Cache{items: xsync.NewMap[string, *Item](), limits: limits, policy: policy, removed: removed, byID: map[model.ItemID]*Item{}, partial: map[*Item]struct{}{}}
+	c := &Cache{byKey: keyIndex{seed: maphash.MakeSeed()}, limits: limits, policy: policy, removed: removed}
+	if scanning, ok := policy.(interface{ scan(*Cache) }); ok {
+		scanning.scan(c)
+	}
+	c.Reset()
 	if c.learner, _ = policy.(Learner); c.learner != nil {
 		c.observed.reads, c.observed.spare = make([]KeyID, 0, maxObserved), make([]KeyID, 0, maxObserved)
 	}
@@ -87,11 +89,9 @@ func New(limits Limits, policy Policy, removed func(*Item, Cause)) *Cache {
 // View returns the current view. It is safe for concurrent use.
 func (c *Cache) View() *View { return c.view.Load() }
 
-// Get returns the key's item or nil. It is safe for concurrent use.
-func (c *Cache) Get(key string) *Item {
-	item, _ := c.items.Load(key)
-	return item
-}
+// Get returns the key's item or nil. It is safe for concurrent use, but may
+// then miss an item while another is being removed.
+func (c *Cache) Get(key string) *Item { return c.byKey.get(key) }
 
 // Len is the number of items, those that record an absence included.
 func (c *Cache) Len() int { return c.count }
@@ -100,35 +100,39 @@ func (c *Cache) Len() int { return c.count }
 func (c *Cache) Bytes() int64 { return c.bytes }
 
 // All yields the items in no particular order.
-func (c *Cache) All() iter.Seq2[string, *Item] { return c.items.All() }
+func (c *Cache) All(yield func(*Item) bool) { c.byID.all(yield) }
+
+// Entry returns an item's entry with its server list.
+func (c *Cache) Entry(item *Item) model.Entry {
+	entry := item.Entry()
+	entry.Holders = c.partial[item]
+	return entry
+}
 
 // Admit adds the fact if it is part of the current snapshot, is new, and can
 // fit. It evicts as needed, unless the policy turns it away, and reports whether it added.
-func (c *Cache) Admit(fact model.Fact, source Source, now, lastUsed model.Instant) bool {
-	item := &Item{Entry: fact.Entry, admitted: now, source: source}
-	item.lastUsed.Store(int64(lastUsed))
-	view, fits := c.View(), c.limits.Items > 0 && item.Size() <= c.limits.Bytes
+func (c *Cache) Admit(fact model.Fact, source Source, lastUsed model.Instant) bool {
+	view, size := c.View(), int64(len(fact.Key)+len(fact.Value)+ItemOverhead)
+	fits := c.limits.Items > 0 && size <= c.limits.Bytes && len(fact.Key) <= model.MaxKeyBytes && len(fact.Value) <= model.MaxValueBytes
 	if !view.Held() || !fact.HoldsAt(view.Version) || !fits || c.Get(fact.Key) != nil {
 		return false
 	}
-	for c.count >= c.limits.Items || c.bytes+item.Size() > c.limits.Bytes {
+	item := newItem(fact.Entry, source)
+	item.lastUsed.Store(int64(lastUsed))
+	for c.count >= c.limits.Items || c.bytes+size > c.limits.Bytes {
 		victim := c.policy.Victim(item)
 		if victim == item {
 			return false
 		}
 		c.remove(victim, Evicted)
 	}
-	if item.next = c.byID[item.ID]; item.next != nil {
-		item.next.previous = item
+	if fact.Holders != "" {
+		c.partial[item] = fact.Holders
 	}
-	c.byID[item.ID] = item
-	if item.Holders != "" {
-		c.partial[item] = struct{}{}
-	}
-	c.count++
-	c.bytes += item.Size()
+	c.count, c.bytes = c.count+1, c.bytes+size
+	c.byID.add(item, c.count)
 	c.policy.Added(item)
-	c.items.Store(item.Key, item)
+	c.byKey.add(item, c.count)
 	return true
 }
 
@@ -136,8 +140,12 @@ func (c *Cache) Admit(fact model.Fact, source Source, now, lastUsed model.Instan
 // may be published only after all that it makes stale are gone.
 func (c *Cache) Invalidate(stale []model.ItemID) {
 	for _, id := range stale {
-		for c.byID[id] != nil {
-			c.remove(c.byID[id], Invalidated)
+		for item := *c.byID.bucket(id); item != nil; {
+			next := item.next
+			if item.id == id {
+				c.remove(item, Invalidated)
+			}
+			item = next
 		}
 	}
 }
@@ -151,9 +159,9 @@ func (c *Cache) InvalidateKey(key string) {
 
 // Uncovered returns the ids of the partly replicated items that station does not report on.
 func (c *Cache) Uncovered(station model.StationNumber) (ids []model.ItemID) {
-	for item := range c.partial {
-		if !item.Holders.AreCoveredBy(station) {
-			ids = append(ids, item.ID)
+	for item, holders := range c.partial {
+		if !holders.AreCoveredBy(station) {
+			ids = append(ids, item.id)
 		}
 	}
 	slices.Sort(ids) // so that a seed decides the order of what follows
@@ -162,8 +170,8 @@ func (c *Cache) Uncovered(station model.StationNumber) (ids []model.ItemID) {
 
 // Reset removes every item.
 func (c *Cache) Reset() {
-	c.items.Clear()
-	c.byID, c.partial = map[model.ItemID]*Item{}, map[*Item]struct{}{}
+	c.byKey.reset(0)
+	c.byID, c.partial = make(idIndex, minIndexSize), map[*Item]model.Holders{}
 	c.count, c.bytes = 0, 0
 	c.policy.Reset()
 }
@@ -172,22 +180,10 @@ func (c *Cache) Reset() {
 func (c *Cache) Publish(view View) { c.view.Store(&view) }
 
 func (c *Cache) remove(item *Item, cause Cause) {
-	c.items.Delete(item.Key)
+	c.byKey.remove(item)
+	c.byID.remove(item)
 	delete(c.partial, item)
-	switch {
-	case item.previous != nil:
-		item.previous.next = item.next
-	case item.next != nil:
-		c.byID[item.ID] = item.next
-	default:
-		delete(c.byID, item.ID)
-	}
-	if item.next != nil {
-		item.next.previous = item.previous
-	}
-	item.next, item.previous = nil, nil
-	c.count--
-	c.bytes -= item.Size()
+	c.count, c.bytes = c.count-1, c.bytes-item.Size()
 	c.policy.Removed(item)
 	c.removed(item, cause)
 }

@@ -7,10 +7,13 @@ import (
 	"math/rand/v2"
 	"runtime"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"testing"
 	"time"
+
+	"github.com/hashicorp/golang-lru/v2/simplelru"
 
 	"cellcache/internal/model"
 )
@@ -75,7 +78,7 @@ func TestCacheMatchesAList(t *testing.T) {
 		rng := rand.New(rand.NewPCG(seed, 0))
 		want := naive{limits: Limits{Items: 1 + rng.IntN(20), Bytes: 100 + rng.Int64N(3000)}, removed: map[string]Cause{}}
 		removed := map[string]Cause{}
-		c := newCache(t, want.limits, func(item *Item, cause Cause) { removed[item.Key] = cause })
+		c := newCache(t, want.limits, func(item *Item, cause Cause) { removed[item.Key()] = cause })
 		for step := range 1000 {
 			now := model.Instant(0).Add(time.Duration(step) * useGrain)
 			f := fact(fmt.Sprint(rng.IntN(30)), 5, 5)
@@ -90,11 +93,11 @@ func TestCacheMatchesAList(t *testing.T) {
 			case choice < 150 && i >= 0:
 				c.Get(f.Key).Touch(now)
 				want.entries = slices.Concat(want.entries[:i], want.entries[i+1:], want.entries[i:i+1])
-			case c.Admit(f, Requested, now, now) != want.admit(f.Entry):
+			case c.Admit(f, Requested, now) != want.admit(f.Entry):
 				t.Fatalf("seed %d, step %d: they disagree on admitting %+v", seed, step, f)
 			}
-			got := slices.SortedFunc(maps.Values(maps.Collect(c.All())), func(a, b *Item) int { return cmp.Compare(a.LastUsed(), b.LastUsed()) })
-			same := slices.EqualFunc(got, want.entries, func(item *Item, e model.Entry) bool { return item.Entry == e })
+			got := slices.SortedFunc(c.All, func(a, b *Item) int { return cmp.Compare(a.LastUsed(), b.LastUsed()) })
+			same := slices.EqualFunc(got, want.entries, func(item *Item, e model.Entry) bool { return item.Entry() == e })
 			if !same || c.Len() != len(got) || len(c.byID) > len(got) || c.Bytes() != want.bytes() || !maps.Equal(removed, want.removed) {
 				t.Fatalf("seed %d, step %d: %d items are left and %v removed, want %d and %v", seed, step, len(got), removed, len(want.entries), want.removed)
 			}
@@ -107,18 +110,18 @@ func TestCacheMatchesAList(t *testing.T) {
 func TestFault1OnlyFactsOfTheSnapshotAreAdmitted(t *testing.T) {
 	c := newCache(t, Limits{Items: 9, Bytes: 9000}, nil)
 	for f, want := range map[model.Fact]bool{fact("late", 1, 4): false, fact("early", 6, 9): false, fact("last", 1, 5): true, fact("first", 5, 9): true} {
-		if c.Admit(f, Requested, 0, 0) != want || (c.Get(f.Key) != nil) != want {
+		if c.Admit(f, Requested, 0) != want || (c.Get(f.Key) != nil) != want {
 			t.Errorf("admitting %+v should be %v", f, want)
 		}
 	}
-	if c.Publish(View{}); c.Admit(fact("absent", 0, 9), Requested, 0, 0) {
+	if c.Publish(View{}); c.Admit(fact("absent", 0, 9), Requested, 0) {
 		t.Error("an item was admitted without a snapshot")
 	}
 }
 
 func TestACacheWithNoRoomAdmitsNothing(t *testing.T) {
 	for _, limits := range []Limits{{Items: 1}, {Bytes: 1000}} {
-		if newCache(t, limits, nil).Admit(fact("a", 5, 5), Requested, 0, 0) {
+		if newCache(t, limits, nil).Admit(fact("a", 5, 5), Requested, 0) {
 			t.Errorf("%+v admitted an item", limits)
 		}
 	}
@@ -126,7 +129,7 @@ func TestACacheWithNoRoomAdmitsNothing(t *testing.T) {
 
 func TestAnItemNeverUsedCanBeTouched(t *testing.T) {
 	c := newCache(t, Limits{Items: 1, Bytes: 1000}, nil)
-	c.Admit(fact("a", 5, 5), Requested, 1, model.LongAgo)
+	c.Admit(fact("a", 5, 5), Requested, model.LongAgo)
 	item := c.Get("a")
 	before := item.WasHit()
 	if item.Touch(2); before || !item.WasHit() || item.LastUsed() != 2 {
@@ -143,8 +146,8 @@ func TestWhatIsFoundWithinOneViewBelongsToIt(t *testing.T) {
 		readers.Go(func() {
 			for view := c.View(); view.Version < last; view = c.View() {
 				if item := c.Get(key); item != nil && c.View() == view {
-					if item.Touch(model.Instant(time.Hour)); item.Version != view.Version {
-						t.Errorf("found version %d in view %d", item.Version, view.Version)
+					if item.Touch(model.Instant(time.Hour)); item.Version() != view.Version {
+						t.Errorf("found version %d in view %d", item.Version(), view.Version)
 					}
 				}
 				runtime.Gosched()
@@ -158,9 +161,35 @@ func TestWhatIsFoundWithinOneViewBelongsToIt(t *testing.T) {
 		c.Invalidate([]model.ItemID{0})
 		c.Publish(viewAt(v))
 		for _, key := range keys {
-			c.Admit(fact(key, v, v), Requested, 0, 0)
+			c.Admit(fact(key, v, v), Requested, 0)
 		}
 		runtime.Gosched()
 	}
 	readers.Wait()
+}
+
+// The cache is large enough for its indexes to be rebuilt, and its shortlist to leave most items out.
+func TestALargeCacheEvictsTheLeastRecentlyUsed(t *testing.T) {
+	const capacity = 2000
+	random, evicted := rand.New(rand.NewPCG(1, 0)), ""
+	c := newCache(t, Limits{Items: capacity, Bytes: 1 << 30}, func(item *Item, _ Cause) { evicted = item.Key() })
+	want, _ := simplelru.NewLRU[string, bool](capacity, nil)
+	for step := range 50_000 {
+		now, n := model.Instant(step)*model.Instant(useGrain), random.IntN(2*capacity)
+		f := fact(strconv.Itoa(n), 5, 5)
+		f.ID = model.ItemID(n)
+		oldest, _, _ := want.GetOldest()
+		switch item := c.Get(f.Key); {
+		case (item != nil) != want.Contains(f.Key):
+			t.Fatalf("step %d: key %s is %v", step, f.Key, item)
+		case step%10 == 0:
+			c.Invalidate([]model.ItemID{f.ID})
+			want.Remove(f.Key)
+		case item != nil:
+			item.Touch(now)
+			want.Get(f.Key)
+		case c.Admit(f, Requested, now) && want.Add(f.Key, true) && evicted != oldest:
+			t.Fatalf("step %d: evicted %s, want %s", step, evicted, oldest)
+		}
+	}
 }

@@ -13,15 +13,15 @@ type closestFirst struct {
 
 func (c *closestFirst) Follow(cycle *Cycle, at int) {
 	c.cycle, c.at, c.cached = cycle, at, make([]*Item, cycle.Len())
-	for _, entry := range c.heap {
-		c.mark(entry.item, entry.item)
+	for item := range c.cache.All {
+		c.mark(item, item)
 	}
 }
 
 func (c *closestFirst) Pass(position int) { c.at = position }
 
 func (c *closestFirst) mark(item, as *Item) {
-	if position, ok := c.cycle.Position(wire.HashKey(item.Key)); ok {
+	if position, ok := c.cycle.Position(wire.HashKey(item.Key())); ok {
 		c.cached[position] = as
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"math"
 	"sync/atomic"
 	"time"
+	"unsafe"
 
 	"cellcache/internal/model"
 )
@@ -23,16 +24,44 @@ const (
 	Unasked
 )
 
-// Item is a cached entry. Its Entry never changes.
-type Item struct {
-	model.Entry
-	lastUsed atomic.Int64
-	admitted model.Instant
+// keyBits hold the length of the longest key.
+const keyBits = 10
 
-	next, previous *Item         // others with the same id
-	uses           atomic.Uint32 // at most one a millisecond
-	slot           int32         // for the policy's use
-	source         Source
+// Item is a cached entry, packed into the 64 bytes of one cache line. Its entry never changes.
+type Item struct {
+	key, value *byte
+	id         model.ItemID
+	version    model.Version
+	lastUsed   atomic.Int64
+	next       *Item         // in its bucket of ids
+	lengths    uint32        // the value's, then keyBits of the key's
+	uses       atomic.Uint32 // at most one a millisecond
+	slot       int32         // for the policy's use
+	tag        uint16        // of the key's hash
+	exists     bool
+	source     Source
+}
+
+func newItem(e model.Entry, source Source) *Item {
+	return &Item{
+		key: unsafe.StringData(e.Key), value: unsafe.StringData(e.Value), lengths: uint32(len(e.Value)<<keyBits | len(e.Key)),
+		id: e.ID, version: e.Version, exists: e.Exists, source: source,
+	}
+}
+
+// Key returns the item's key.
+func (i *Item) Key() string { return unsafe.String(i.key, i.lengths&(1<<keyBits-1)) }
+
+// Value returns its value, and whether the key exists.
+func (i *Item) Value() (string, bool) { return unsafe.String(i.value, i.lengths>>keyBits), i.exists }
+
+// Version is that of its entry.
+func (i *Item) Version() model.Version { return i.version }
+
+// Entry returns it without its server list, which [Cache.Entry] adds.
+func (i *Item) Entry() model.Entry {
+	value, exists := i.Value()
+	return model.Entry{Key: i.Key(), Value: value, ID: i.id, Version: i.version, Exists: exists}
 }
 
 // Touch records a use. It is safe for concurrent use.
@@ -49,7 +78,9 @@ func (i *Item) Touch(now model.Instant) {
 func (i *Item) LastUsed() model.Instant { return model.Instant(i.lastUsed.Load()) }
 
 // WasHit reports whether the item was used after it was admitted.
-func (i *Item) WasHit() bool { return i.LastUsed() > i.admitted }
+func (i *Item) WasHit() bool { return i.uses.Load() > 0 }
 
 // Size is what the item counts against Limits.Bytes.
-func (i *Item) Size() int64 { return int64(len(i.Key) + len(i.Value) + ItemOverhead) }
+func (i *Item) Size() int64 {
+	return int64(i.lengths>>keyBits + i.lengths&(1<<keyBits-1) + ItemOverhead)
+}

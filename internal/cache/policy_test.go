@@ -29,7 +29,7 @@ func newListener(policy string, capacity, n int) *listener {
 	l := &listener{at: n - 1}
 	limits := Limits{Items: capacity, Bytes: math.MaxInt64}
 	p, _ := NewPolicy(policy, limits)
-	l.Cache = New(limits, p, func(item *Item, _ Cause) { l.evicted = append(l.evicted[:0], item.Key) })
+	l.Cache = New(limits, p, func(item *Item, _ Cause) { l.evicted = append(l.evicted[:0], item.Key()) })
 	l.Publish(View{Snapshot: model.Snapshot{Version: 1}})
 	var order []wire.KeyHash
 	for i := range n {
@@ -45,7 +45,7 @@ func newListener(policy string, capacity, n int) *listener {
 
 func (l *listener) take(key string, source Source, value string) bool {
 	l.now += model.Instant(time.Second)
-	return l.Admit(model.Fact{Entry: model.Entry{Key: key, Value: value, ID: model.ItemID(IDOf(key)), Version: 1}, Through: 1}, source, l.now, l.now)
+	return l.Admit(model.Fact{Entry: model.Entry{Key: key, Value: value, ID: model.ItemID(IDOf(key)), Version: 1}, Through: 1}, source, l.now)
 }
 
 // turn broadcasts the next item.
@@ -98,7 +98,7 @@ func TestWorkedMinDemandExample(t *testing.T) {
 	if got := l.meanWait(queries); got != 248.0/87 || fmt.Sprintf("%.2f", got) != "2.85" {
 		t.Errorf("D is %v at first", got)
 	}
-	demands := l.policy.(*minDemand).demands(&Item{Entry: model.Entry{Key: "6"}})
+	demands := l.policy.(*minDemand).demands(newItem(model.Entry{Key: "6"}, Requested))
 	if want := []int64{0, 22 * readWeight, 51 * readWeight}; !slices.Equal(demands, want) {
 		t.Errorf("the demands are %v, want %v", demands, want)
 	}
@@ -163,7 +163,7 @@ func TestKineticKeepsTheLossesThatSFComputes(t *testing.T) {
 			}
 			for slot, want := range (&slowestFirst{k.queries}).losses(&Item{}) {
 				if got := k.loss(slot); got != want {
-					t.Fatalf("seed %d, step %d: %s would lose %d, not %d", seed, step, k.cached[slot].item.Key, want, got)
+					t.Fatalf("seed %d, step %d: %s would lose %d, not %d", seed, step, k.cached[slot].item.Key(), want, got)
 				}
 			}
 		}

@@ -149,7 +149,7 @@ func (qs *queries) release(n *node) {
 
 // nodeFor returns the node that item is to be cached at.
 func (qs *queries) nodeFor(item *Item) *node {
-	if n := qs.node(IDOf(item.Key)); n.item == nil {
+	if n := qs.node(IDOf(item.Key())); n.item == nil {
 		return n
 	}
 	return &node{position: offCycle} // another key has the same id
@@ -181,7 +181,7 @@ func (qs *queries) Reset() {
 // it. score is told the item's wait, and the longest among the query's uncached
 // items, or 0. The arriving item counts as cached.
 func (qs *queries) scores(arriving *Item, score func(wait, anyway int64) int64) []int64 {
-	scores, coming := make([]int64, len(qs.cached)), qs.nodes[IDOf(arriving.Key)]
+	scores, coming := make([]int64, len(qs.cached)), qs.nodes[IDOf(arriving.Key())]
 	for _, q := range qs.all {
 		var anyway int64
 		for _, n := range q.members {

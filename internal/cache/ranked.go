@@ -1,13 +1,26 @@
 package cache
 
-import "container/heap"
+import (
+	"container/heap"
+	"slices"
+)
 
-// ranked evicts the item of lowest rank, where ranks only grow. It is a heap
-// ordered by each item's rank as it was known; an item that reaches the top with
-// a higher one sinks again. That is exact, and costs a hit no more than a mark on the item.
+const (
+	// The heap takes about one item in shortlistShare, by a sample of so many.
+	shortlistShare, shortlistSample = 8, 256
+	unlisted                        = -1
+)
+
+// ranked evicts the item of lowest rank, where ranks only grow. It keeps a
+// shortlist of the lowest, as a heap ordered by each one's rank as it was known;
+// an item that reaches the top with a higher one sinks again, or leaves. That is
+// exact, and costs a hit no more than a mark on the item.
 type ranked struct {
 	rankOf func(*Item) rank
+	cache  *Cache
 	heap   rankHeap
+	// bound is below every item that is not in the heap, unless that is empty.
+	bound rank
 }
 
 // rank is compared by its first number, then its second.
@@ -17,26 +30,67 @@ func (r rank) isBelow(other rank) bool {
 	return r[0] < other[0] || (r[0] == other[0] && r[1] < other[1])
 }
 
-func (r *ranked) Added(item *Item)   { heap.Push(&r.heap, rankedItem{item, r.rankOf(item)}) }
-func (r *ranked) Removed(item *Item) { heap.Remove(&r.heap, int(item.slot)) }
-func (r *ranked) Reset()             { r.heap = nil }
+func (r *ranked) scan(c *Cache) { r.cache = c }
+func (r *ranked) Reset()        { r.heap = nil }
+
+func (r *ranked) Added(item *Item) {
+	if item.slot = unlisted; len(r.heap) > 0 {
+		if now := r.rankOf(item); !r.bound.isBelow(now) {
+			heap.Push(&r.heap, rankedItem{item, now})
+		}
+	}
+}
+
+func (r *ranked) Removed(item *Item) {
+	if item.slot != unlisted {
+		heap.Remove(&r.heap, int(item.slot))
+	}
+}
 
 func (r *ranked) Victim(arriving *Item) *Item {
-	// Bounded, since readers may keep touching items meanwhile.
-	for range r.heap {
-		top := &r.heap[0]
-		now := r.rankOf(top.item)
-		if top.rank == now {
-			break
-		}
-		top.rank = now
-		heap.Fix(&r.heap, 0)
-	}
 	// The carousel must not sweep out the items that it will not bring back.
-	if lowest := r.heap[0].item; arriving.source != Unasked || lowest.source != Requested {
+	if lowest := r.lowest(); arriving.source != Unasked || lowest.source != Requested {
 		return lowest
 	}
 	return arriving
+}
+
+func (r *ranked) lowest() *Item {
+	// Bounded, since readers may keep touching items meanwhile.
+	for tries := 2 * r.cache.Len(); ; tries-- {
+		if len(r.heap) == 0 {
+			r.shortlist()
+		}
+		top := &r.heap[0]
+		switch now := r.rankOf(top.item); {
+		case tries == 0:
+			return top.item
+		case r.bound.isBelow(now):
+			heap.Pop(&r.heap)
+		case top.rank == now:
+			return top.item
+		default:
+			top.rank = now
+			heap.Fix(&r.heap, 0)
+		}
+	}
+}
+
+func (r *ranked) shortlist() {
+	var sample []rank
+	for item := range r.cache.All {
+		if sample = append(sample, r.rankOf(item)); len(sample) == shortlistSample {
+			break
+		}
+	}
+	slices.SortFunc(sample, func(a, b rank) int { return slices.Compare(a[:], b[:]) })
+	r.bound = sample[min(len(sample)-1, shortlistSample/shortlistShare)]
+	for item := range r.cache.All {
+		if now := r.rankOf(item); !r.bound.isBelow(now) || len(r.heap) == 0 {
+			r.heap.Push(rankedItem{item, now})
+		}
+	}
+	heap.Init(&r.heap)
 }
 
 type rankedItem struct {
@@ -63,6 +117,7 @@ func (h *rankHeap) Push(x any) {
 
 func (h *rankHeap) Pop() any {
 	last := len(*h) - 1
+	(*h)[last].item.slot = unlisted
 	(*h)[last] = rankedItem{}
 	*h = (*h)[:last]
 	return nil

@@ -1,7 +1,6 @@
 package cache
 
 import (
-	"container/heap"
 	"math"
 )
 
@@ -22,7 +21,7 @@ type Scored struct {
 // NewScored returns a policy that goes by scores.
 func NewScored(scores Scores) *Scored {
 	return &Scored{Scores: scores, ranked: ranked{rankOf: func(item *Item) rank {
-		return rank{int64(math.Float64bits(scores.Score(IDOf(item.Key)))), int64(item.LastUsed())} // such bits are in the numbers' order
+		return rank{int64(math.Float64bits(scores.Score(IDOf(item.Key())))), int64(item.LastUsed())} // such bits are in the numbers' order
 	}}}
 }
 
@@ -36,9 +35,9 @@ func (s *Scored) Victim(arriving *Item) *Item {
 
 // Rescore calls visit with each item, and takes in scores that have fallen.
 func (s *Scored) Rescore(visit func(*Item)) {
-	for i := range s.heap {
-		visit(s.heap[i].item)
-		s.heap[i].rank = s.rankOf(s.heap[i].item)
+	for item := range s.cache.All {
+		visit(item)
+		item.slot = unlisted
 	}
-	heap.Init(&s.heap)
+	s.Reset()
 }

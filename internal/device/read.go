@@ -21,15 +21,15 @@ func (d *Device) View() (*cache.View, time.Duration) {
 	return view, view.Age(d.clock.Now())
 }
 
-// Hit answers from the cache without allocating, or returns a nil entry.
-func (d *Device) Hit(key string, freshness unit.Freshness) (*model.Entry, *cache.View, time.Duration) {
+// Hit answers from the cache without allocating, or returns a nil item.
+func (d *Device) Hit(key string, freshness unit.Freshness) (*cache.Item, *cache.View, time.Duration) {
 	now := d.clock.Now()
-	entry, view := d.machine.Hit(now, key, freshness)
-	if entry == nil || d.closed.Load() {
+	item, view := d.machine.Hit(now, key, freshness)
+	if item == nil || d.closed.Load() {
 		return nil, nil, 0
 	}
 	d.tally.instantHits.Inc()
-	return entry, view, view.Age(now)
+	return item, view, view.Age(now)
 }
 
 // Read answers all keys from one snapshot, waiting for it if need be.

@@ -123,8 +123,8 @@ func (p *placement) plan(now model.Instant, children [][]wire.Wanted, limit int)
 	}
 	var items, bytes int64
 	p.policy.Rescore(func(item *cache.Item) {
-		if items, bytes = items+1, bytes+item.Size(); p.records.Contains(wire.HashKey(item.Key)) {
-			p.saw(now, item.Entry)
+		if items, bytes = items+1, bytes+item.Size(); p.records.Contains(wire.HashKey(item.Key())) {
+			p.saw(now, item.Entry())
 		}
 	})
 	capacity := p.limits.Items

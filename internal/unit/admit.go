@@ -38,11 +38,11 @@ func (m *Machine) admitItem(now model.Instant, item wire.Item, isFollowed bool, 
 	switch {
 	case !isFollowed:
 	case len(wants) > 0 && item.Cyclic:
-		m.store(now, item.Fact, cache.Awaited, now)
+		m.store(item.Fact, cache.Awaited, now)
 	case len(wants) > 0:
-		m.store(now, item.Fact, cache.Requested, now)
+		m.store(item.Fact, cache.Requested, now)
 	case item.Cyclic:
-		m.store(now, item.Fact, cache.Unasked, now)
+		m.store(item.Fact, cache.Unasked, now)
 	default:
 		m.overhear(now, item)
 	}
@@ -85,11 +85,13 @@ func (m *Machine) serve(now model.Instant, w *want, item wire.Item, isFollowed b
 	return served
 }
 
-func (m *Machine) store(now model.Instant, fact model.Fact, source cache.Source, lastUsed model.Instant) bool {
-	if !m.checking.admits(fact) || !m.cache.Admit(fact, source, now, lastUsed) {
+func (m *Machine) store(fact model.Fact, source cache.Source, lastUsed model.Instant) bool {
+	if !m.checking.admits(fact) || !m.cache.Admit(fact, source, lastUsed) {
 		return false
 	}
 	m.ghosts.keys.Remove(wire.HashKey(fact.Key))
-	m.noteUnsaved(fact.Key, &m.cache.Get(fact.Key).Entry)
+	if m.config.Keeper != nil {
+		m.noteUnsaved(fact.Key, new(fact.Entry))
+	}
 	return true
 }

@@ -40,8 +40,8 @@ func (c *checking) admits(fact model.Fact) bool {
 func (m *Machine) startCheck() {
 	c := &m.checking
 	c.cancel()
-	for key, item := range m.cache.All() {
-		c.queued = append(c.queued, wire.Claim{Key: key, Holders: item.Holders})
+	for item := range m.cache.All {
+		c.queued = append(c.queued, wire.Claim{Key: item.Key(), Holders: m.cache.Entry(item).Holders})
 	}
 	for key, loan := range m.lending.loans {
 		if !m.Caches(key) {

@@ -37,7 +37,7 @@ func newGhosts(cacheItems int) ghosts {
 }
 
 func (g *ghosts) remember(item *cache.Item) {
-	g.keys.Add(wire.HashKey(item.Key), ghost{item.LastUsed(), item.WasHit()})
+	g.keys.Add(wire.HashKey(item.Key()), ghost{item.LastUsed(), item.WasHit()})
 }
 
 // askAt puts off a request that the piggyback may make needless.
@@ -51,7 +51,7 @@ func (g *ghosts) askAt(key string, earliest model.Instant) model.Instant {
 func (m *Machine) overhear(now model.Instant, item wire.Item) {
 	g, hash := &m.ghosts, wire.HashKey(item.Key)
 	old, known := g.keys.Peek(hash)
-	if !known || !m.store(now, item.Fact, cache.Requested, old.lastUsed) {
+	if !known || !m.store(item.Fact, cache.Requested, old.lastUsed) {
 		return
 	}
 	m.stats.Overheard++

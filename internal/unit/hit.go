@@ -22,9 +22,9 @@ type Item struct {
 	Hit bool // it did not have to be fetched
 }
 
-// Hit returns the key's entry and its snapshot, or nil if the read has to be
+// Hit returns the key's item and its snapshot, or nil if the read has to be
 // submitted. It takes no lock and allocates nothing.
-func (m *Machine) Hit(now model.Instant, key string, freshness Freshness) (*model.Entry, *cache.View) {
+func (m *Machine) Hit(now model.Instant, key string, freshness Freshness) (*cache.Item, *cache.View) {
 	view := m.cache.View()
 	item := m.cache.Get(key)
 	if item == nil || m.cache.View() != view || !freshness.accepts(view, now, now) {
@@ -32,7 +32,7 @@ func (m *Machine) Hit(now model.Instant, key string, freshness Freshness) (*mode
 	}
 	item.Touch(now)
 	m.cache.Observe(key)
-	return &item.Entry, view
+	return item, view
 }
 
 // HitAll is Hit for several keys of one snapshot.
@@ -48,7 +48,8 @@ func (m *Machine) HitAll(now model.Instant, keys []string, freshness Freshness) 
 			return Answer{}, false
 		}
 		item.Touch(now)
-		items[i], size = Item{Entry: item.Entry, Hit: true}, size+len(key)+len(item.Value)
+		items[i] = Item{Entry: item.Entry(), Hit: true}
+		size += len(key) + len(items[i].Value)
 	}
 	if m.cache.View() != view || size > model.MaxReadBytes {
 		return Answer{}, false
@@ -63,7 +64,7 @@ func (m *Machine) Caches(key string) bool { return m.cache.Get(key) != nil }
 // Cached returns the key's entry or nil, without that counting as a use.
 func (m *Machine) Cached(key string) *model.Entry {
 	if item := m.cache.Get(key); item != nil {
-		return &item.Entry
+		return new(m.cache.Entry(item))
 	}
 	return nil
 }

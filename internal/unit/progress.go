@@ -54,12 +54,12 @@ func (m *Machine) pin(now model.Instant, r *read, view *cache.View, askAt model.
 		m.empty(r, s)
 		if item := m.cache.Get(s.Key); item != nil {
 			item.Touch(now)
-			m.fill(r, s, model.Fact{Entry: item.Entry, Through: view.Version}, true)
+			m.fill(r, s, model.Fact{Entry: m.cache.Entry(item), Through: view.Version}, true)
 			continue
 		}
 		if fact, isAbsent := m.wheel.absence(s.Key); isAbsent && fact.HoldsAt(view.Version) {
 			m.fill(r, s, fact, false)
-			m.store(now, fact, cache.Requested, now)
+			m.store(fact, cache.Requested, now)
 			continue
 		}
 		r.missing++

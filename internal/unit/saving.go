@@ -61,7 +61,7 @@ func (m *Machine) restore(now model.Instant) {
 	m.cache.Publish(state.View)
 	m.contacts.names = state.Stations
 	for _, entry := range entries {
-		if !m.cache.Admit(model.Fact{Entry: entry, Through: state.View.Version}, cache.Requested, now, now) {
+		if !m.cache.Admit(model.Fact{Entry: entry, Through: state.View.Version}, cache.Requested, now) {
 			m.noteUnsaved(entry.Key, nil) // else it would outlive its invalidation
 		}
 	}

@@ -216,9 +216,9 @@ func (m *Machine) sendTo(to model.Address, message wire.Message) {
 }
 
 func (m *Machine) removed(item *cache.Item, cause cache.Cause) {
-	m.noteUnsaved(item.Key, nil)
-	if cause == cache.Evicted || !item.Exists { // absences share their ids, so this one may not have changed
-		m.release(item.Key)
+	m.noteUnsaved(item.Key(), nil)
+	if _, exists := item.Value(); cause == cache.Evicted || !exists { // absences share their ids, so this one may not have changed
+		m.release(item.Key())
 	}
 	if cause == cache.Evicted {
 		m.stats.Evicted++
