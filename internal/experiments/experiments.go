@@ -16,7 +16,7 @@ func All() []lab.Experiment {
 	return []lab.Experiment{
 		snDisconnection(), snUpdates(),
 		ctncRange(), ctncVersusAT(), ctncPiggyback(), ctncCapacity(), ctncPartial(),
-		minDemand(), validationComparison(), trace(), faults(),
+		minDemand(), validationComparison(), meshComparison(), trace(), faults(),
 	}
 }
 

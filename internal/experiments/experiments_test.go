@@ -61,6 +61,7 @@ func TestEveryExperimentGivesTheSameBytesForASeed(t *testing.T) {
 		"ctnc-partial":     {thesis + " partial_share=0.4 cells=3 moves=on", thesisFields},
 		"min-demand":       {" items=20 cache=5 queries=30 theta=0.5 reads=300 learning_cycles=5 cycles=2 order=key,cbs", "policy cache theta wait"},
 		"validation":       {" units=6 asleep=0.5 handoff_every=100 address=changed warmup=0 duration=300", "scheme asleep hit_delay_s other_uplinks radio_kb backhaul_kb origin_reads"},
+		"mesh":             {smallField + " method=piuh,acod,ncis speed=2", "method response_ms packets energy"},
 		"trace":            {" file=" + writeTrace(t, smallTrace), "scheme hit_ratio down_kb"},
 		"faults":           {" scheme=any seeds=2", "scheme seeds reads violations"},
 	}
