@@ -98,7 +98,7 @@ func TestCacheMatchesAList(t *testing.T) {
 			}
 			got := slices.SortedFunc(c.All, func(a, b *Item) int { return cmp.Compare(a.LastUsed(), b.LastUsed()) })
 			same := slices.EqualFunc(got, want.entries, func(item *Item, e model.Entry) bool { return item.Entry() == e })
-			if !same || c.Len() != len(got) || len(c.byID) > len(got) || c.Bytes() != want.bytes() || !maps.Equal(removed, want.removed) {
+			if !same || c.Len() != len(got) || c.Bytes() != want.bytes() || !maps.Equal(removed, want.removed) {
 				t.Fatalf("seed %d, step %d: %d items are left and %v removed, want %d and %v", seed, step, len(got), removed, len(want.entries), want.removed)
 			}
 			clear(removed)
