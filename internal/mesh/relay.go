@@ -49,11 +49,15 @@ func (m *Machine) passDown(now model.Instant) {
 	if view != r.view {
 		r.advance(now, view, news.Changed)
 	}
+	var supplied []validation.Supplied
 	for _, lent := range news.Lent {
 		fetch := r.fetches[lent.Key]
 		delete(r.fetches, lent.Key)
 		fetch.Head = view.Snapshot // the unit vouches for its loans as of now
-		r.server.Supply(now, validation.Supplied{Fetch: fetch, Fact: lent.Fact, IsUnfollowed: !lent.IsLoan, IsNearby: lent.IsNearby, Failed: lent.Failed, Oldest: lent.Oldest})
+		supplied = append(supplied, validation.Supplied{Fetch: fetch, Fact: lent.Fact, IsUnfollowed: !lent.IsLoan, IsNearby: lent.IsNearby, Failed: lent.Failed, Oldest: lent.Oldest})
+	}
+	if len(supplied) > 0 {
+		r.server.Supply(now, supplied...) // at once, so that replies share datagrams
 	}
 }
 
