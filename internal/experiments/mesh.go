@@ -16,7 +16,7 @@ func meshComparison() lab.Experiment {
 		Seeds: 1, Run: runMesh,
 		Params: slices.Concat([]lab.Param{
 			lab.Choice("method", "Method", methods, methods...).Shown(),
-			lab.Seconds("query_every", "Mean time between a unit's queries (s)", 1, day, 20, 80, 200).Shown(),
+			lab.Seconds("query_every", "Mean time between a unit's queries (s)", 1, day, 80, 200).Shown(),
 			lab.Seconds("update_every", "Mean time between updates, each of one item (s)", 0.01, day, 80).Shown(),
 			lab.Count("nodes", "Nodes, with the server", 2, 500, 50),
 			lab.Number("width", "Width of the field (m)", 1, 100_000, 1200), lab.Number("height", "Height of the field (m)", 1, 100_000, 1000),
@@ -44,8 +44,6 @@ func meshComparison() lab.Experiment {
 			{Name: "timeout_ratio", Label: "Share of queries given up", Decimals: 4},
 			{Name: "cut_off_ratio", Label: "Share of queries left out for want of a path", Decimals: 3},
 		},
-		Plots: slices.Concat(
-			plotsOf("query_every", "response_ms", "median_ms", "packets", "energy"),
-			plotsOf("update_every", "response_ms", "median_ms", "packets", "energy")),
+		Plots: plotsOf("query_every", "response_ms", "median_ms", "packets", "energy"),
 	}
 }
