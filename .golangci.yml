@@ -5,6 +5,7 @@ run:
   build-tags:
     - testbed
     - netem
+    - install
 
 linters:
   default: standard

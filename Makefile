@@ -2,7 +2,7 @@
 LINT := bin/golangci-lint
 FUZZTIME ?= 10s
 
-.PHONY: build demo test race lint cross fuzz bench test-testbed test-netem test-alerts dashboards clean
+.PHONY: build demo test race lint cross fuzz bench soak microbench dist test-install test-testbed test-netem test-alerts dashboards clean
 
 build:
 	go build -o bin/ ./cmd/...
@@ -42,8 +42,40 @@ fuzz:
 		done; \
 	done
 
-bench:
+# Ours beside Redis and etcd. It needs Linux, ip and nft. ROWS='hit misses' runs only those.
+bench: bin/redis-server bin/etcd bench-programs
+	bin/bench compare $(ROWS)
+
+soak: bench-programs
+	bin/bench soak $(if $(DURATION),--duration $(DURATION))
+
+.PHONY: bench-programs
+bench-programs:
+	go build -o bin/ ./cmd/mss
+	go -C bench build -o ../bin/bench .
+
+bin/etcd: tools/etcd/go.mod
+	go -C tools/etcd build -o ../../$@ go.etcd.io/etcd/server/v3
+
+# The machine's own Redis, or else Debian's, unpacked with its libraries and without starting a service.
+bin/redis-server:
+	@mkdir -p bin && if command -v redis-server >/dev/null; then ln -sf "$$(command -v redis-server)" $@; else \
+		work=$$(mktemp -d) && trap 'rm -rf "$$work"' EXIT && \
+		(cd "$$work" && apt-get download -qq redis-server redis-tools libjemalloc2 liblzf1 libatomic1) && \
+		for package in "$$work"/*.deb; do dpkg -x "$$package" bin/redis || exit; done && \
+		printf '%s\n' '#!/bin/sh' 'usr=$${0%/*}/redis/usr' \
+			'LD_LIBRARY_PATH=$$(echo "$$usr"/lib/*-linux-*) exec "$$usr/bin/redis-server" "$$@"' >$@ && chmod +x $@; fi
+
+microbench:
 	go test -run '^$$' -bench . -benchmem -p 1 ./...
+
+# PLATFORMS='linux/amd64 linux/arm' builds only those.
+dist:
+	deploy/dist.sh
+
+# Works on a clone, so it tests what is committed.
+test-install:
+	go test -tags install -count=1 -timeout 20m ./deploy/install
 
 # Needs a Docker engine and Compose, but pulls no image. ETCD=1 adds a run on etcd.
 test-testbed:
@@ -68,4 +100,4 @@ dashboards:
 	go -C deploy/dashboards run .
 
 clean:
-	rm -rf bin
+	rm -rf bin dist
