@@ -28,6 +28,7 @@ type Config struct {
 
 	// KeyFile holds the deployment's key, with which every datagram is encrypted
 	// and authenticated. Off loopback it is required, unless Insecure is set.
+	// A change of the file takes effect within a second.
 	KeyFile  string
 	Insecure bool
 
@@ -39,6 +40,9 @@ type Config struct {
 	// suit a station's carousel, "cf", "md", "sf" or "kinetic". In a mesh the
 	// default is "cah", beside "ca", "piu" and "piuh".
 	Policy string
+	// Prefetch lists prefixes under which every item is fetched, kept up to date
+	// and never evicted, so that all of them can be read and listed offline.
+	Prefetch []string
 	// DataDir, if set, keeps the cache across restarts. That costs one write to
 	// disk for each report that brings a change.
 	DataDir string

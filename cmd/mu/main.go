@@ -1,4 +1,4 @@
-// Command mu is a unit: a cache that follows a station and serves reads over HTTP.
+// Command mu is a unit: a cache that follows a station and serves reads over HTTP and RESP.
 package main
 
 import (
@@ -28,6 +28,7 @@ Examples:
   mu --station vs.example:7703 --key-file k   follow one where there is no multicast
   mu --mesh --iface wlan0 --key-file cell.key reach it through other units, and relay
   mu --data /var/lib/mu --cache-bytes 256MiB  keep a larger cache across restarts
+  mu --resp 127.0.0.1:6379                    serve Redis clients too
   curl 'localhost:7702/v1/items/prices/tea?max_age=2s'`
 
 type flags struct {
@@ -36,6 +37,7 @@ type flags struct {
 	Station          []string      `placeholder:"HOST:PORT" help:"A station's --uplink, to reach by unicast instead of by a group; repeatable."`
 	Keepalive        time.Duration `default:"15s" placeholder:"D" help:"Time between renewals of the lease with such a station, or with a validation server (default: ${default})."`
 	Data             string        `placeholder:"DIR" help:"Keep the cache here across restarts."`
+	Prefetch         []string      `sep:"none" placeholder:"PREFIX" help:"Keep every item under this prefix cached; repeatable. --prefetch= takes all."`
 	CacheItems       int           `default:"100000" placeholder:"N" help:"Most items to cache (default: ${default})."`
 	CacheBytes       cli.Size      `default:"64MiB" placeholder:"SIZE" help:"Most bytes to cache (default: ${default})."`
 	Policy           string        `placeholder:"NAME" help:"What to evict: ${policies} (default: lru). With --mesh also ca, piu, cah or piuh (default: cah)."`
@@ -44,6 +46,7 @@ type flags struct {
 	FollowAnyHistory bool          `help:"When the station is lost, start over with any other, even one that holds another database."`
 	ClockSkew        time.Duration `default:"50ms" placeholder:"D" help:"With no uplink, ages rest on the station's and this wall clock agreeing to within this (default: ${default})."`
 	RequireUplink    bool          `help:"Never follow a carousel without an answer from its station."`
+	Redis            respFlags     `embed:""`
 	daemon.Flags     `embed:""`
 }
 
@@ -62,7 +65,7 @@ func (f *flags) open(env daemon.Environment) (http.Handler, io.Closer, error) {
 		mesh = &cellcache.Mesh{Name: env.ID, Port: f.MeshPort}
 	}
 	unit, err := cellcache.Open(cellcache.Config{
-		Mesh:   mesh,
+		Mesh: mesh, Prefetch: f.Prefetch,
 		Groups: f.Group, Interfaces: f.Iface, Stations: f.Station, Keepalive: f.Keepalive, KeyFile: f.KeyFile, Insecure: f.Insecure,
 		CacheItems: f.CacheItems, CacheBytes: int64(f.CacheBytes), Policy: f.Policy, DataDir: f.Data,
 		FollowAnyHistory: f.FollowAnyHistory, DatagramBytes: f.DatagramBytes, ReceiveBuffer: int(f.ReceiveBuffer),
@@ -72,5 +75,9 @@ func (f *flags) open(env daemon.Environment) (http.Handler, io.Closer, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	return unitd.Handler(env.ID, unit, env.Metrics), unit, nil
+	service, err := f.Redis.serve(unit, env)
+	if err != nil {
+		return nil, nil, errors.Join(err, unit.Close())
+	}
+	return unitd.Handler(env.ID, unit, env.Metrics), service, nil
 }

@@ -1,0 +1,116 @@
+package resp
+
+import (
+	"bufio"
+	"errors"
+	"io"
+	"strconv"
+	"strings"
+
+	"golang.org/x/sync/semaphore"
+)
+
+const (
+	maxLineBytes = 4 << 10
+	// maxRequestBytes holds as many of the longest keys as one read may have.
+	maxRequestBytes = 8 << 20
+	// Each connection has ownRequestBytes, and takes the rest from sharedRequestBytes.
+	ownRequestBytes    = 16 << 10
+	sharedRequestBytes = 64 << 20
+	// wordOverhead makes the limit on bytes bound the number of words too.
+	wordOverhead = 32
+)
+
+// requestReader checks each declared length against its limits before it
+// allocates. The reader of tidwall/redcon has no limits, and so is not used.
+type requestReader struct {
+	source *bufio.Reader
+	shared *semaphore.Weighted
+	held   int64 // bytes of the requests since release
+}
+
+// next returns the words of an array of strings, or of a line as typed by hand.
+func (r *requestReader) next(limit int64) ([]string, error) {
+	line, err := r.line()
+	if err != nil {
+		return nil, err
+	}
+	if !strings.HasPrefix(line, "*") {
+		words := strings.Fields(line)
+		return words, r.hold(int64(len(line)+len(words)*wordOverhead), limit)
+	}
+	count, err := parseLength(line, "*")
+	if err == nil {
+		err = r.hold(count*wordOverhead, limit)
+	}
+	if err != nil {
+		return nil, err
+	}
+	words := make([]string, count)
+	for i := range words {
+		if words[i], err = r.word(limit); err != nil {
+			return nil, err
+		}
+	}
+	return words, nil
+}
+
+func (r *requestReader) word(limit int64) (string, error) {
+	line, err := r.line()
+	if err != nil {
+		return "", err
+	}
+	size, err := parseLength(line, "$")
+	if err == nil {
+		err = r.hold(size, limit)
+	}
+	if err != nil {
+		return "", err
+	}
+	word := make([]byte, size+2)
+	if _, err := io.ReadFull(r.source, word); err != nil {
+		return "", err
+	}
+	if string(word[size:]) != "\r\n" {
+		return "", refuse(malformed, "ERR Protocol error: a string does not end where its length says")
+	}
+	return string(word[:size]), nil
+}
+
+func (r *requestReader) line() (string, error) {
+	line, err := r.source.ReadSlice('\n')
+	if errors.Is(err, bufio.ErrBufferFull) {
+		return "", refuse(malformed, "ERR Protocol error: a line has more than %d bytes", maxLineBytes)
+	}
+	return strings.TrimRight(string(line), "\r\n"), err
+}
+
+func parseLength(line, marker string) (int64, error) {
+	digits, isMarked := strings.CutPrefix(line, marker)
+	length, err := strconv.ParseUint(digits, 10, 32)
+	if !isMarked || err != nil {
+		return 0, refuse(malformed, "ERR Protocol error: want %s and a length, got %.20q", marker, line)
+	}
+	return int64(length), nil
+}
+
+func (r *requestReader) hold(bytes, limit int64) error {
+	total := r.held + bytes
+	if total > limit {
+		return refuse(malformed, "ERR Protocol error: the request is over the limit of %d bytes", limit)
+	}
+	if more := borrowed(total) - borrowed(r.held); more > 0 && !r.shared.TryAcquire(more) {
+		return refuse(unavailable, "TRYAGAIN too many large requests are under way")
+	}
+	r.held = total
+	return nil
+}
+
+func (r *requestReader) release() {
+	if bytes := borrowed(r.held); bytes > 0 {
+		r.shared.Release(bytes)
+	}
+	r.held = 0
+}
+
+func borrowed(held int64) int64 { return max(0, held-ownRequestBytes) }
