@@ -1,0 +1,94 @@
+package main
+
+import (
+	"bytes"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strconv"
+	"syscall"
+	"time"
+)
+
+const (
+	startPatience = 30 * time.Second
+	// clockTick is the unit of times in /proc, on every architecture that Go supports.
+	clockTick = 10 * time.Millisecond
+)
+
+// site is where the servers' programs are, and where their files go.
+type site struct{ bin, scratch string }
+
+// process is a server that runs in a directory of its own.
+type process struct {
+	program, dir string
+	cmd          *exec.Cmd
+	exited       chan struct{}
+}
+
+func (s *site) newProcess(program string) (*process, error) {
+	dir, err := os.MkdirTemp(s.scratch, program)
+	return &process{program: filepath.Join(s.bin, program), dir: dir}, err
+}
+
+// start returns once probe succeeds.
+func (p *process) start(probe func() error, args ...string) error {
+	var output bytes.Buffer
+	cmd, exited := exec.Command(p.program, args...), make(chan struct{})
+	// No variable may change a server's settings, least of all its addresses.
+	cmd.Dir, cmd.Env, cmd.Stdout, cmd.Stderr = p.dir, []string{}, &output, &output
+	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	if err := cmd.Start(); err != nil {
+		return err
+	}
+	p.cmd, p.exited = cmd, exited
+	go func() {
+		_ = cmd.Wait()
+		close(exited)
+	}()
+	if err := eventually(startPatience, probe); err != nil {
+		p.stop()
+		return fmt.Errorf("%s did not start: %w: %.500s", p.program, err, &output)
+	}
+	return nil
+}
+
+func (p *process) stop() {
+	_ = p.cmd.Process.Signal(syscall.SIGTERM)
+	select {
+	case <-p.exited:
+	case <-time.After(5 * time.Second):
+		_ = p.cmd.Process.Kill()
+		<-p.exited
+	}
+}
+
+// usage is what a process has consumed.
+type usage struct {
+	cpu           time.Duration
+	residentBytes float64
+}
+
+func (p *process) usage() (usage, error) {
+	stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", p.cmd.Process.Pid))
+	if err != nil {
+		return usage{}, err
+	}
+	// Fields are numbered as in proc(5). The second is a name, which may hold spaces.
+	const first, userTicks, systemTicks, residentPages = 3, 14, 15, 24
+	fields := bytes.Fields(stat[bytes.LastIndexByte(stat, ')')+1:])
+	field := func(n int) int64 {
+		value, _ := strconv.ParseInt(string(fields[n-first]), 10, 64)
+		return value
+	}
+	return usage{time.Duration(field(userTicks)+field(systemTicks)) * clockTick, float64(field(residentPages)) * float64(os.Getpagesize())}, nil
+}
+
+func eventually(patience time.Duration, try func() error) error {
+	for deadline := time.Now().Add(patience); ; time.Sleep(20 * time.Millisecond) {
+		if err := try(); err == nil || time.Now().After(deadline) {
+			return err
+		}
+	}
+}

@@ -1,0 +1,137 @@
+package main
+
+import (
+	"bufio"
+	"encoding/json"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"strings"
+
+	"cellcache"
+	"cellcache/internal/api"
+	"cellcache/internal/client"
+	"cellcache/internal/model"
+)
+
+const stationAddr = writerHost + ":7701"
+
+var ours = contender{"cellcache", func(s *site) (server, error) { return startStation(s) }}
+
+// station is a running mss.
+type station struct {
+	*process
+	api    *client.Client
+	writer *stationWriter
+	latest model.Version
+}
+
+func startStation(s *site) (_ *station, err error) {
+	st := &station{}
+	if st.process, err = s.newProcess("mss"); err != nil {
+		return nil, err
+	}
+	if st.api, err = client.New(client.Station, client.Config{URL: stationAddr}); err != nil {
+		return nil, err
+	}
+	return st, st.launch()
+}
+
+func (s *station) launch(flags ...string) error {
+	return s.start(func() (err error) {
+		if _, err = s.api.Read(background, []string{"probe"}, client.Freshness{}); err == nil {
+			s.writer, err = dialStation()
+		}
+		return err
+	}, append(flags, "--http", stationAddr)...)
+}
+
+func (s *station) stop() {
+	s.writer.close()
+	s.api.Close()
+	s.process.stop()
+}
+
+func (s *station) load(all items) (err error) {
+	for _, batch := range all.batches(1000) {
+		txn := client.Txn{Put: map[string]string{}}
+		for i, key := range batch.keys {
+			txn.Put[key] = batch.values[i]
+		}
+		if s.latest, err = s.api.Commit(background, txn); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *station) put(key, value string) (_ mark, err error) {
+	s.latest, err = s.writer.put(key, value)
+	return mark(s.latest), err
+}
+
+func (s *station) next() mark { return mark(s.latest + 1) }
+
+// oldest is the first snapshot that the log still reaches.
+func (s *station) oldest() (mark, error) {
+	response, err := http.Get("http://" + stationAddr + "/v1/status")
+	if err != nil {
+		return 0, err
+	}
+	defer func() { _ = response.Body.Close() }()
+	var status struct{ Oldest model.Version }
+	err = json.NewDecoder(response.Body).Decode(&status)
+	return mark(status.Oldest), err
+}
+
+func (s *station) openReader(capacity int) (reader, error) {
+	opened, err := cellcache.Open(cellcache.Config{CacheItems: capacity})
+	return unitReader{opened}, err
+}
+
+// stationWriter is one HTTP connection. It does without http.Client, whose two
+// goroutines a connection would take the cores from the server.
+type stationWriter struct {
+	conn net.Conn
+	in   *bufio.Reader
+	out  *bufio.Writer
+}
+
+func dialStation() (*stationWriter, error) {
+	conn, err := net.Dial("tcp", stationAddr)
+	if err != nil {
+		return nil, err
+	}
+	return &stationWriter{conn, bufio.NewReader(conn), bufio.NewWriter(conn)}, nil
+}
+
+func (w *stationWriter) put(key, value string) (model.Version, error) {
+	request, err := http.NewRequest(http.MethodPut, "http://"+stationAddr+"/v1/items/"+key, strings.NewReader(value))
+	if err != nil {
+		return 0, err
+	}
+	if err := request.Write(w.out); err != nil {
+		return 0, err
+	}
+	if err := w.out.Flush(); err != nil {
+		return 0, err
+	}
+	response, err := http.ReadResponse(w.in, request)
+	if err != nil {
+		return 0, err
+	}
+	defer func() { _ = response.Body.Close() }()
+	body, err := io.ReadAll(response.Body)
+	if err != nil {
+		return 0, err
+	}
+	if response.StatusCode != http.StatusOK {
+		return 0, fmt.Errorf("the station answered %d %s", response.StatusCode, body)
+	}
+	var committed api.Committed
+	err = json.Unmarshal(body, &committed)
+	return committed.Version, err
+}
+
+func (w *stationWriter) close() { _ = w.conn.Close() }
