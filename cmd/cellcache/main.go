@@ -30,6 +30,7 @@ type grammar struct {
 	Get        getCommand        `cmd:"" help:"Read keys from one snapshot."`
 	Del        delCommand        `cmd:"" help:"Delete keys in one transaction."`
 	Status     statusCommand     `cmd:"" help:"Show how the station and the unit are."`
+	Doctor     doctorCommand     `cmd:"" help:"Say why a unit hears nothing, and what to do."`
 	Import     importCommand     `cmd:"" help:"Load a CSV, TSV or JSON Lines table, or an export."`
 	Export     exportCommand     `cmd:"" help:"Write one snapshot as JSON Lines."`
 	Backup     backupCommand     `cmd:"" help:"Save a running station's data to a file."`
@@ -39,6 +40,7 @@ type grammar struct {
 	Sim        simCommand        `cmd:"" help:"Run an experiment in the simulator."`
 	Chaos      chaosCommand      `cmd:"" help:"Apply faults to the testbed, and give a verdict."`
 	Keygen     keygenCommand     `cmd:"" help:"Make a key for a deployment."`
+	RotateKey  rotateKeyCommand  `cmd:"" help:"Take one step towards a new key, with no downtime."`
 	RemovePeer removePeerCommand `cmd:"" help:"Take stations that are gone out of their group."`
 }
 
