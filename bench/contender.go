@@ -29,6 +29,8 @@ type server interface {
 type reader interface {
 	// await returns once the cache holds nothing that is older than the mark.
 	await(mark) error
+	// listen is await for a reader that does not know of the write, and so cannot ask for it.
+	listen(mark) error
 	get(key string) (value string, isHit bool, err error)
 	// getAll fetches what is missing in one batch, and checks the values.
 	getAll(items) (hits int, err error)

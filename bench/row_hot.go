@@ -23,7 +23,7 @@ type hotItems struct {
 
 func (h hotItems) measure(s *site, t *table) error {
 	t.describe(fmt.Sprintf("%d readers re-read %d hot items as they change", h.readers, hotKeys),
-		`Caches start full. In a round, %d different items are written singly, %v apart; then every reader waits to learn of the last
+		`Caches start full. In a round, %d different items are written singly, %v apart; then every reader waits to be told of the last
 		write and reads all items. Ours runs %d rounds, so that its periodic reports and feedback count; Redis, whose rounds are all alike, %d.`,
 		updatesPerRound, updateGap, ourRounds, redisRounds)
 	t.columns("bytes an update")
@@ -78,7 +78,7 @@ func changeAndReread(c *cell, how refetch, changing []int) (err error) {
 		time.Sleep(time.Until(due))
 	}
 	return c.eachReader(func(_ int, r reader) error {
-		if err := r.await(last); err != nil {
+		if err := r.listen(last); err != nil {
 			return err
 		}
 		_, err := how.read(r, c.items)

@@ -43,6 +43,8 @@ func (r *trackingReader) await(m mark) error {
 	return nil
 }
 
+func (r *trackingReader) listen(m mark) error { return r.await(m) }
+
 func (r *trackingReader) command(key string) rueidis.Cacheable {
 	return r.B().Get().Key(key).Cache().ToStaticTTL()
 }
@@ -71,6 +73,8 @@ func (r *trackingReader) close() { r.Close() }
 type plainReader struct{ rueidis.Client }
 
 func (plainReader) await(mark) error { return nil }
+
+func (plainReader) listen(mark) error { return nil }
 
 func (r plainReader) get(key string) (value string, isHit bool, err error) {
 	value, err = r.Do(background, r.B().Get().Key(key).Build()).ToString()

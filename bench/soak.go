@@ -73,10 +73,11 @@ func (k *soak) watch(ctx context.Context, w *workload, st *station) error {
 		if err != nil {
 			return err
 		}
-		verdict := w.checker.Verdict()
+		// What is allocated during a collection counts as live, so the least of a few is nearest the truth.
+		heap, verdict := min(liveHeap(), liveHeap(), liveHeap()), w.checker.Verdict()
 		hitShare := fmt.Sprintf("%.0f%%", 100*float64(w.hits.Load())/float64(max(1, w.keysRead.Load())))
 		fmt.Printf(layout, time.Since(started).Round(time.Second), w.writes.Load(), verdict.Reads, hitShare, w.timeouts.Load(),
-			verdict.Violations, number(liveHeap()/1e6), number(used.residentBytes/1e6))
+			verdict.Violations, number(heap/1e6), number(used.residentBytes/1e6))
 	}
 	return nil
 }

@@ -75,13 +75,12 @@ func (s *station) next() mark { return mark(s.latest + 1) }
 
 // oldest is the first snapshot that the log still reaches.
 func (s *station) oldest() (mark, error) {
-	response, err := http.Get("http://" + stationAddr + "/v1/status")
+	body, err := s.writer.call(http.MethodGet, "/v1/status", "")
 	if err != nil {
 		return 0, err
 	}
-	defer func() { _ = response.Body.Close() }()
 	var status struct{ Oldest model.Version }
-	err = json.NewDecoder(response.Body).Decode(&status)
+	err = json.Unmarshal(body, &status)
 	return mark(status.Oldest), err
 }
 
@@ -103,31 +102,45 @@ func dialStation() (*stationWriter, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &stationWriter{conn, bufio.NewReader(conn), bufio.NewWriter(conn)}, nil
+	w := &stationWriter{conn, bufio.NewReader(conn), bufio.NewWriter(conn)}
+	// The station soon closes a connection that has not made a request.
+	if _, err := w.call(http.MethodGet, "/healthz", ""); err != nil {
+		w.close()
+		return nil, err
+	}
+	return w, nil
 }
 
-func (w *stationWriter) put(key, value string) (model.Version, error) {
-	request, err := http.NewRequest(http.MethodPut, "http://"+stationAddr+"/v1/items/"+key, strings.NewReader(value))
+func (w *stationWriter) call(method, path, content string) ([]byte, error) {
+	request, err := http.NewRequest(method, "http://"+stationAddr+path, strings.NewReader(content))
 	if err != nil {
-		return 0, err
+		return nil, err
 	}
 	if err := request.Write(w.out); err != nil {
-		return 0, err
+		return nil, err
 	}
 	if err := w.out.Flush(); err != nil {
-		return 0, err
+		return nil, err
 	}
 	response, err := http.ReadResponse(w.in, request)
 	if err != nil {
-		return 0, err
+		return nil, err
 	}
 	defer func() { _ = response.Body.Close() }()
 	body, err := io.ReadAll(response.Body)
 	if err != nil {
-		return 0, err
+		return nil, err
 	}
 	if response.StatusCode != http.StatusOK {
-		return 0, fmt.Errorf("the station answered %d %s", response.StatusCode, body)
+		return nil, fmt.Errorf("the station answered %d %s", response.StatusCode, body)
+	}
+	return body, nil
+}
+
+func (w *stationWriter) put(key, value string) (model.Version, error) {
+	body, err := w.call(http.MethodPut, "/v1/items/"+key, value)
+	if err != nil {
+		return 0, err
 	}
 	var committed api.Committed
 	err = json.Unmarshal(body, &committed)

@@ -1,6 +1,10 @@
 package main
 
-import "cellcache"
+import (
+	"time"
+
+	"cellcache"
+)
 
 // unitReader is a unit of the library.
 type unitReader struct{ *cellcache.Unit }
@@ -8,6 +12,13 @@ type unitReader struct{ *cellcache.Unit }
 func (u unitReader) await(m mark) error {
 	_, _, err := u.Read(background, nil, cellcache.MinVersion(cellcache.Version(m)))
 	return err
+}
+
+func (u unitReader) listen(m mark) error {
+	for mark(u.Status().Snapshot.Version) < m {
+		time.Sleep(20 * time.Millisecond)
+	}
+	return nil
 }
 
 func (u unitReader) get(key string) (value string, isHit bool, err error) {
