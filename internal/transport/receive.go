@@ -72,7 +72,7 @@ func (r *reader) run() {
 	}
 }
 
-// receive reports whether there was anything to read.
+// receive reports whether it filled the inbox, so that more may be waiting.
 func (r *reader) receive(in *inbox, wait bool) bool {
 	n, err := r.socket.read(in.messages, wait)
 	if err != nil {
@@ -86,7 +86,7 @@ func (r *reader) receive(in *inbox, wait bool) bool {
 		r.noteSenders(datagrams)
 		r.handle(datagrams)
 	}
-	return true
+	return n == len(in.messages)
 }
 
 // sift appends the messages that are whole and meant for this socket.
