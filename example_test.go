@@ -88,3 +88,30 @@ func ExampleAnyAge() {
 	// offline
 	// north at least 100ms old: true
 }
+
+// A unit that prefetches a prefix can list it, and is told of new keys too.
+func ExampleUnit_Watch() {
+	station := startStation(map[string]string{"gates/1": "open"})
+	defer station.stop()
+	unit := station.join(cellcache.Config{Prefetch: []string{"gates/"}})
+	defer func() { _ = unit.Close() }()
+
+	ctx := context.Background()
+	watcher, err := unit.Watch("gates/")
+	if err != nil {
+		log.Panic(err)
+	}
+	defer watcher.Close()
+	gates, _, err := unit.List(ctx, "gates/")
+	fmt.Println(len(gates), "gate, which is", gates["gates/1"].Value)
+
+	station.put(map[string]string{"gates/2": "shut"})
+	var event cellcache.Event
+	for err == nil && len(event.Keys) == 0 {
+		event, err = watcher.Next(ctx)
+	}
+	fmt.Println(event.Keys, err)
+	// Output:
+	// 1 gate, which is open
+	// [gates/2] <nil>
+}

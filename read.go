@@ -90,3 +90,19 @@ func (u *Unit) Read(ctx context.Context, keys []string, options ...ReadOption) (
 	}
 	return items, Snapshot{History(answer.Lineage.History), Version(answer.Snapshot), answer.Age}, nil
 }
+
+// List returns every item under a prefix, by key, all from one snapshot. The
+// prefix must be one of Config.Prefetch, or begin with one.
+func (u *Unit) List(ctx context.Context, prefix string, options ...ReadOption) (map[string]Item, Snapshot, error) {
+	answer, err := u.device.List(ctx, prefix, freshnessOf(options))
+	if err != nil {
+		return nil, Snapshot{}, err
+	}
+	items := make(map[string]Item, len(answer.Items))
+	for _, item := range answer.Items {
+		if item.Exists {
+			items[item.Key] = itemOf(item.Value, item.Version, true, item.Hit)
+		}
+	}
+	return items, Snapshot{History(answer.Lineage.History), Version(answer.Snapshot), answer.Age}, nil
+}

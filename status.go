@@ -26,6 +26,9 @@ type Status struct {
 	Hops   int
 	Parent string
 
+	// Unfetched says why some item under Config.Prefetch is not cached. It is empty once all are.
+	Unfetched string
+
 	CachedItems int
 	CachedBytes int64
 	QueuedReads int
@@ -36,7 +39,7 @@ func (u *Unit) Status() Status {
 	s := u.device.Status()
 	tree := cmp.Or(s.Mesh, &mesh.Status{})
 	return Status{
-		Hops: tree.Hops, Parent: tree.Parent,
+		Hops: tree.Hops, Parent: tree.Parent, Unfetched: s.Unfetched,
 		Snapshot: Snapshot{History(s.View.Lineage.History), Version(s.View.Version), s.Age},
 		Station:  s.Station, Scheme: s.Scheme, Period: s.View.Period, Connected: s.Connected, Problem: s.Problem,
 		ListeningOnly: s.IsListening, CachedItems: s.Items, CachedBytes: s.Bytes, QueuedReads: s.QueuedReads,

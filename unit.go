@@ -19,7 +19,7 @@ type Unit struct {
 // Open starts a unit. It does not wait for a station: reads do.
 func Open(config Config) (*Unit, error) {
 	d, err := device.Open(device.Config{
-		Groups: config.Groups, Ifaces: config.Interfaces, Stations: config.Stations, Keepalive: config.Keepalive, Mesh: (*device.Mesh)(config.Mesh),
+		Groups: config.Groups, Ifaces: config.Interfaces, Stations: config.Stations, Keepalive: config.Keepalive, Mesh: (*device.Mesh)(config.Mesh), Prefetch: config.Prefetch,
 		Security: link.Security{KeyFile: config.KeyFile, Insecure: config.Insecure},
 		Limits:   cache.Limits{Items: config.CacheItems, Bytes: config.CacheBytes},
 		Policy:   config.Policy, DataDir: config.DataDir, FollowAnyHistory: config.FollowAnyHistory,

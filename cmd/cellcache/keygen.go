@@ -16,3 +16,26 @@ func (c *keygenCommand) Run(out *console) error {
 	}
 	return out.result(map[string]string{"file": c.File}, "wrote a new key to %s; give it to every station and unit with --key-file", c.File)
 }
+
+type rotateKeyCommand struct {
+	File string       `arg:"" help:"The key file to change."`
+	Step keyfile.Step `arg:"" enum:"add,swap,drop" help:"add a new key, swap to it, or drop the old one."`
+}
+
+func (*rotateKeyCommand) Help() string {
+	return `Running daemons take up a changed key file by themselves. Copy it to every
+station and unit after each step, before you take the next.
+
+Example:
+
+	cellcache rotate-key cell.key add
+	cellcache rotate-key cell.key swap
+	cellcache rotate-key cell.key drop`
+}
+
+func (c *rotateKeyCommand) Run(out *console) error {
+	if err := keyfile.Rotate(c.File, c.Step); err != nil {
+		return err
+	}
+	return out.result(map[string]string{"file": c.File, "step": string(c.Step)}, "changed %s; copy it to every station and unit before any further step", c.File)
+}

@@ -97,3 +97,12 @@ func (v Value) Raw() string {
 	}
 	return string(v.Base64)
 }
+
+// Event is the data of one event of GET /v1/watch.
+type Event struct {
+	Snapshot model.Version `json:"snapshot"`
+	History  string        `json:"history"`
+	AgeMs    int64         `json:"age_ms"`
+	Keys     []string      `json:"keys"`
+	Missed   bool          `json:"missed,omitempty"`
+}

@@ -2,10 +2,11 @@ package api
 
 import "cellcache/internal/model"
 
-// The routes by which a validation server follows its origin. Both take a POST.
+// The routes by which a validation server follows its origin. Each takes a POST.
 const (
 	ChangesPath = "/v1/origin/changes"
 	FactsPath   = "/v1/origin/facts"
+	KeysPath    = "/v1/origin/keys"
 )
 
 // Limits of one call.
@@ -59,9 +60,9 @@ type Epoch struct {
 
 // FactReads asks for each key as of the snapshot in the same place of At, on the way to Head.
 type FactReads struct {
-	Head Snapshot `json:"head"`
-	Keys []string `json:"keys"`
-	At []model.Version `json:"at"`
+	Head Snapshot        `json:"head"`
+	Keys []string        `json:"keys"`
+	At   []model.Version `json:"at"`
 }
 
 // Facts answers the first of the reads, in order: as many as make an answer of moderate size.
@@ -81,4 +82,19 @@ type Fact struct {
 	Failed bool `json:"failed,omitempty"`
 	// Oldest is set if the cause is that the snapshot is no longer kept.
 	Oldest model.Version `json:"oldest,omitempty"`
+}
+
+// Listing is a [model.Listing], of a snapshot on the way to Head.
+type Listing struct {
+	Head   Snapshot      `json:"head"`
+	Prefix string        `json:"prefix"`
+	From   []byte        `json:"from,omitempty"`
+	At     model.Version `json:"at"`
+	Since  model.Version `json:"since"`
+}
+
+// Keys answers a Listing.
+type Keys struct {
+	Keys    []string `json:"keys,omitempty"`
+	HasMore bool     `json:"has_more,omitempty"`
 }

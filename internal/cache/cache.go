@@ -60,6 +60,8 @@ type Cache struct {
 	partial map[*Item]model.Holders
 	count   int
 	bytes   int64
+	// unpinned is what the pinned items leave of the limits.
+	unpinned Limits
 }
 
 // Cause is why an item left the cache.
@@ -102,6 +104,11 @@ func (c *Cache) Bytes() int64 { return c.bytes }
 // All yields the items in no particular order.
 func (c *Cache) All(yield func(*Item) bool) { c.byID.all(yield) }
 
+// evictable yields the items that the policy knows of.
+func (c *Cache) evictable(yield func(*Item) bool) {
+	c.All(func(item *Item) bool { return item.source == Pinned || yield(item) })
+}
+
 // Entry returns an item's entry with its server list.
 func (c *Cache) Entry(item *Item) model.Entry {
 	entry := item.Entry()
@@ -113,7 +120,7 @@ func (c *Cache) Entry(item *Item) model.Entry {
 // fit. It evicts as needed, unless the policy turns it away, and reports whether it added.
 func (c *Cache) Admit(fact model.Fact, source Source, lastUsed model.Instant) bool {
 	view, size := c.View(), int64(len(fact.Key)+len(fact.Value)+ItemOverhead)
-	fits := c.limits.Items > 0 && size <= c.limits.Bytes && len(fact.Key) <= model.MaxKeyBytes && len(fact.Value) <= model.MaxValueBytes
+	fits := c.unpinned.Items > 0 && size <= c.unpinned.Bytes && len(fact.Key) <= model.MaxKeyBytes && len(fact.Value) <= model.MaxValueBytes
 	if !view.Held() || !fact.HoldsAt(view.Version) || !fits || c.Get(fact.Key) != nil {
 		return false
 	}
@@ -131,7 +138,10 @@ func (c *Cache) Admit(fact model.Fact, source Source, lastUsed model.Instant) bo
 	}
 	c.count, c.bytes = c.count+1, c.bytes+size
 	c.byID.add(item, c.count)
-	c.policy.Added(item)
+	if c.policy.Added(item); source == Pinned {
+		c.policy.Removed(item)
+		c.unpinned = Limits{c.unpinned.Items - 1, c.unpinned.Bytes - size}
+	}
 	c.byKey.add(item, c.count)
 	return true
 }
@@ -157,6 +167,13 @@ func (c *Cache) InvalidateKey(key string) {
 	}
 }
 
+// Evict removes the key's item, which is no longer wanted, if there is one.
+func (c *Cache) Evict(key string) {
+	if item := c.Get(key); item != nil {
+		c.remove(item, Evicted)
+	}
+}
+
 // Uncovered returns the ids of the partly replicated items that station does not report on.
 func (c *Cache) Uncovered(station model.StationNumber) (ids []model.ItemID) {
 	for item, holders := range c.partial {
@@ -172,7 +189,7 @@ func (c *Cache) Uncovered(station model.StationNumber) (ids []model.ItemID) {
 func (c *Cache) Reset() {
 	c.byKey.reset(0)
 	c.byID, c.partial = make(idIndex, minIndexSize), map[*Item]model.Holders{}
-	c.count, c.bytes = 0, 0
+	c.count, c.bytes, c.unpinned = 0, 0, c.limits
 	c.policy.Reset()
 }
 
@@ -184,6 +201,10 @@ func (c *Cache) remove(item *Item, cause Cause) {
 	c.byID.remove(item)
 	delete(c.partial, item)
 	c.count, c.bytes = c.count-1, c.bytes-item.Size()
-	c.policy.Removed(item)
+	if item.source == Pinned {
+		c.unpinned = Limits{c.unpinned.Items + 1, c.unpinned.Bytes + item.Size()}
+	} else {
+		c.policy.Removed(item)
+	}
 	c.removed(item, cause)
 }

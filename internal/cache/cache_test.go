@@ -193,3 +193,22 @@ func TestALargeCacheEvictsTheLeastRecentlyUsed(t *testing.T) {
 		}
 	}
 }
+
+func TestPinnedItemsStayUnderEveryPolicy(t *testing.T) {
+	for _, name := range PolicyNames() {
+		limits := Limits{Items: 4, Bytes: 1000}
+		policy, _ := NewPolicy(name, limits)
+		c := New(limits, policy, func(*Item, Cause) {})
+		c.Publish(viewAt(5))
+		for i := range 4 {
+			for j := range 10 {
+				c.Admit(fact(fmt.Sprint("passing", i, j), 5, 5), Requested, model.Instant(10*i+j))
+			}
+			c.Admit(fact(fmt.Sprint("pinned", i), 5, 5), Pinned, 0)
+		}
+		isFull := !c.Admit(fact("more", 5, 5), Pinned, 0) && !c.Admit(fact("more", 5, 5), Requested, 0)
+		if !isFull || c.Len() != 4 || slices.ContainsFunc(slices.Collect(c.All), func(item *Item) bool { return item.source != Pinned }) {
+			t.Errorf("%s has %d items, or not the pinned ones", name, c.Len())
+		}
+	}
+}

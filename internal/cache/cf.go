@@ -13,7 +13,7 @@ type closestFirst struct {
 
 func (c *closestFirst) Follow(cycle *Cycle, at int) {
 	c.cycle, c.at, c.cached = cycle, at, make([]*Item, cycle.Len())
-	for item := range c.cache.All {
+	for item := range c.cache.evictable {
 		c.mark(item, item)
 	}
 }
@@ -42,7 +42,7 @@ func (c *closestFirst) Reset() {
 }
 
 func (c *closestFirst) Victim(arriving *Item) *Item {
-	for wait := 1; arriving.source != Requested && wait <= len(c.cached); wait++ {
+	for wait := 1; arriving.source.isCyclic() && wait <= len(c.cached); wait++ {
 		if item := c.cached[(c.at+wait)%len(c.cached)]; item != nil {
 			return item
 		}

@@ -22,7 +22,11 @@ const (
 	// Awaited ones come on the carousel while a read waits for them, and Unasked ones at any other time.
 	Awaited
 	Unasked
+	// Pinned ones are never evicted: the policy makes room for them, and is then told to forget them.
+	Pinned
 )
+
+func (s Source) isCyclic() bool { return s == Awaited || s == Unasked }
 
 // keyBits hold the length of the longest key.
 const keyBits = 10

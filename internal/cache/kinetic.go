@@ -156,7 +156,7 @@ func (k *kinetic) Victim(arriving *Item) *Item {
 		}
 	}
 	k.scanFrom = slot
-	if arriving.source != Requested && k.loss(int(arriving.slot)) <= least {
+	if arriving.source.isCyclic() && k.loss(int(arriving.slot)) <= least {
 		k.Removed(arriving)
 		return arriving
 	}

@@ -78,14 +78,14 @@ func (r *ranked) lowest() *Item {
 
 func (r *ranked) shortlist() {
 	var sample []rank
-	for item := range r.cache.All {
+	for item := range r.cache.evictable {
 		if sample = append(sample, r.rankOf(item)); len(sample) == shortlistSample {
 			break
 		}
 	}
 	slices.SortFunc(sample, func(a, b rank) int { return slices.Compare(a[:], b[:]) })
 	r.bound = sample[min(len(sample)-1, shortlistSample/shortlistShare)]
-	for item := range r.cache.All {
+	for item := range r.cache.evictable {
 		if now := r.rankOf(item); !r.bound.isBelow(now) || len(r.heap) == 0 {
 			r.heap.Push(rankedItem{item, now})
 		}

@@ -27,7 +27,7 @@ func NewScored(scores Scores) *Scored {
 
 // Victim implements Policy.
 func (s *Scored) Victim(arriving *Item) *Item {
-	if lowest := s.ranked.Victim(arriving); !s.rankOf(arriving).isBelow(s.rankOf(lowest)) {
+	if lowest := s.ranked.Victim(arriving); arriving.source == Pinned || !s.rankOf(arriving).isBelow(s.rankOf(lowest)) {
 		return lowest
 	}
 	return arriving
@@ -35,7 +35,7 @@ func (s *Scored) Victim(arriving *Item) *Item {
 
 // Rescore calls visit with each item, and takes in scores that have fallen.
 func (s *Scored) Rescore(visit func(*Item)) {
-	for item := range s.cache.All {
+	for item := range s.cache.evictable {
 		visit(item)
 		item.slot = unlisted
 	}

@@ -132,9 +132,11 @@ func (f *File) encodeState(s unit.State) (w pack.Writer) {
 	w.Text(mark.Boot)
 	w.Bool(view.Position.Known)
 	w.Bool(view.Doubtful)
-	w.Uint(uint64(len(s.Stations)))
-	for _, name := range s.Stations {
-		w.Text(name)
+	for _, list := range [][]string{s.Stations, s.Complete} {
+		w.Uint(uint64(len(list)))
+		for _, text := range list {
+			w.Text(text)
+		}
 	}
 	return w
 }
@@ -152,8 +154,10 @@ func (f *File) decodeState(record []byte) error {
 	age := time.Duration(r.Uint())
 	mark := model.Mark{Wall: time.Duration(r.Uint()), Uptime: time.Duration(r.Uint()), Boot: r.Text()}
 	view.Position.Known, view.Doubtful = r.Bool(), r.Bool()
-	for range r.Count() {
-		f.state.Stations = append(f.state.Stations, r.Text())
+	for _, list := range []*[]string{&f.state.Stations, &f.state.Complete} {
+		for range r.Count() {
+			*list = append(*list, r.Text())
+		}
 	}
 	now := f.clock.Now()
 	passed, certain := f.clock.Mark().Since(mark)

@@ -40,6 +40,12 @@ func (c *Client) Facts(ctx context.Context, question api.FactReads) ([]api.Fact,
 	return answer.Facts, nil
 }
 
+// Keys asks a station for a page of the keys under a prefix.
+func (c *Client) Keys(ctx context.Context, question api.Listing) (answer api.Keys, _ error) {
+	err := c.call(ctx, request{path: api.KeysPath, body: question, patience: originPatience}, &answer)
+	return answer, err
+}
+
 // Relay passes a request on to the daemon as it is, and its answer back. It
 // returns an error only if it has written nothing.
 func (c *Client) Relay(w http.ResponseWriter, r *http.Request) (err error) {

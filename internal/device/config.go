@@ -31,6 +31,7 @@ type Config struct {
 	Groups, Ifaces, Stations []string
 	Keepalive                time.Duration
 	Mesh                     *Mesh
+	Prefetch                 []string
 	link.Security
 	DataDir          string
 	Limits           cache.Limits
@@ -68,7 +69,7 @@ func (c Config) cells() (cells []transport.Cell, err error) {
 func (c Config) settings(cells []transport.Cell) (settings unit.Config, placement mesh.Method, err error) {
 	settings = unit.Config{
 		Limits:           cache.Limits{Items: cmp.Or(c.Limits.Items, DefaultCacheItems), Bytes: cmp.Or(c.Limits.Bytes, DefaultCacheBytes)},
-		FollowAnyHistory: c.FollowAnyHistory, Keepalive: c.Keepalive, ClockSkew: cmp.Or(c.ClockSkew, DefaultClockSkew),
+		FollowAnyHistory: c.FollowAnyHistory, Prefetch: c.Prefetch, Keepalive: c.Keepalive, ClockSkew: cmp.Or(c.ClockSkew, DefaultClockSkew),
 		Random: rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())),
 	}
 	for i, cell := range cells {

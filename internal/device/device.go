@@ -4,6 +4,7 @@ package device
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"slices"
 	"sync"
@@ -27,23 +28,27 @@ type Device struct {
 	alarm   *clock.Alarm
 	conn    *transport.Conn
 	inRange func(model.LinkID) bool
-	served  chan struct{}
+	ring    *wire.Keyring
+	stop    context.CancelFunc
+	workers sync.WaitGroup
 	closed  atomic.Bool
 	tally   tally
 
-	mu      sync.Mutex
-	machine *unit.Machine
-	node    *mesh.Machine // nil outside a tree
-	air     unit.Air
-	disk    *disk
-	waiting map[unit.ReadID]chan<- unit.Done
+	mu        sync.Mutex
+	machine   *unit.Machine
+	node      *mesh.Machine // nil outside a tree
+	air       unit.Air
+	disk      *disk
+	waiting   map[unit.ReadID]chan<- unit.Done
+	watchers  []*Watcher
+	overflows uint64
 }
 
 // Open starts a unit.
 func Open(config Config) (*Device, error) {
 	d := &Device{
 		log: cmp.Or(config.Log, zap.NewNop()), clock: clock.New(0), inRange: config.InRange,
-		served: make(chan struct{}), waiting: map[unit.ReadID]chan<- unit.Done{},
+		waiting: map[unit.ReadID]chan<- unit.Done{},
 	}
 	d.tally.init()
 	if err := d.open(config); err != nil {
@@ -54,10 +59,10 @@ func Open(config Config) (*Device, error) {
 	}
 	d.alarm = d.clock.NewAlarm(func() { d.step(func(model.Instant) {}) })
 	d.alarm.Set(d.clock.Now()) // a station that is reached by unicast sends nothing until it is called
-	go func() {
-		defer close(d.served)
-		d.conn.Serve(d.receive)
-	}()
+	var ctx context.Context
+	ctx, d.stop = context.WithCancel(context.Background())
+	d.workers.Go(func() { d.conn.Serve(d.receive) })
+	d.workers.Go(func() { config.Reload(ctx, d.ring, d.log) })
 	return d, nil
 }
 
@@ -67,11 +72,10 @@ func (d *Device) open(config Config) error {
 	if err != nil {
 		return err
 	}
-	key, err := config.Key(link.AreOnLoopback(cells))
-	if err != nil {
+	if d.ring, err = config.Keys(link.AreOnLoopback(cells)); err != nil {
 		return err
 	}
-	envelope, err := link.NewSession(key, config.DatagramBytes)
+	envelope, err := link.NewSession(d.ring, config.DatagramBytes)
 	if err != nil {
 		return err
 	}
@@ -103,7 +107,7 @@ func (d *Device) open(config Config) error {
 		return err
 	}
 	tree.Method, tree.Random, tree.NewSession = placement, settings.Random, func() *wire.Envelope {
-		next, _ := link.NewSession(key, config.DatagramBytes) // it has just worked with these
+		next, _ := link.NewSession(d.ring, config.DatagramBytes) // it has just worked with these
 		return next
 	}
 	if d.node, err = mesh.New(tree, settings, envelope, d.clock.Now()); err == nil {
@@ -141,6 +145,7 @@ func (d *Device) step(act func(now model.Instant)) {
 		d.waiting[done.ID] <- done
 		delete(d.waiting, done.ID)
 	}
+	d.tellWatchers(out.Events)
 	d.mu.Unlock()
 
 	d.alarm.Set(out.Wake)
@@ -171,12 +176,16 @@ func (d *Device) Close() error {
 		d.machine.Cancel(d.clock.Now(), id)
 		waiter <- unit.Done{Err: ErrClosed}
 	}
+	for _, w := range d.watchers {
+		w.end()
+	}
 	d.machine.Save()
 	err := d.disk.close()
 	d.mu.Unlock()
 
 	d.alarm.Stop()
 	err = errors.Join(err, d.conn.Close())
-	<-d.served
+	d.stop()
+	d.workers.Wait()
 	return err
 }

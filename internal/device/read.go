@@ -34,25 +34,29 @@ func (d *Device) Hit(key string, freshness unit.Freshness) (*cache.Item, *cache.
 
 // Read answers all keys from one snapshot, waiting for it if need be.
 func (d *Device) Read(ctx context.Context, keys []string, freshness unit.Freshness) (unit.Answer, error) {
-	started := d.clock.Now()
 	if len(keys) > 0 && len(keys) <= model.MaxReadKeys && !d.closed.Load() {
-		if answer, ok := d.machine.HitAll(started, keys, freshness); ok {
+		if answer, ok := d.machine.HitAll(d.clock.Now(), keys, freshness); ok {
 			d.tally.instantHits.Inc()
 			d.tally.extraKeyHits.Add(int64(len(keys) - 1))
 			return answer, nil
 		}
 	}
-	answer, err := d.await(ctx, keys, freshness)
-	d.tally.queued(answer, err, d.clock.Now().Sub(started))
-	return answer, err
+	return d.await(ctx, func(now model.Instant) (unit.ReadID, error) { return d.machine.Submit(now, keys, freshness) })
 }
 
-func (d *Device) await(ctx context.Context, keys []string, freshness unit.Freshness) (unit.Answer, error) {
+// List is Read for all that is under a prefetched prefix.
+func (d *Device) List(ctx context.Context, prefix string, freshness unit.Freshness) (unit.Answer, error) {
+	return d.await(ctx, func(now model.Instant) (unit.ReadID, error) { return d.machine.List(now, prefix, freshness) })
+}
+
+func (d *Device) await(ctx context.Context, submit func(model.Instant) (unit.ReadID, error)) (answer unit.Answer, err error) {
+	started := d.clock.Now()
+	defer func() { d.tally.queued(answer, err, d.clock.Now().Sub(started)) }()
 	result := make(chan unit.Done, 1)
 	var id unit.ReadID
-	err := ErrClosed
+	err = ErrClosed
 	d.step(func(now model.Instant) {
-		if id, err = d.machine.Submit(now, keys, freshness); err == nil {
+		if id, err = submit(now); err == nil {
 			d.waiting[id] = result
 		}
 	})

@@ -23,6 +23,8 @@ type Status struct {
 	Latencies metric.Latencies
 	Sockets   transport.Stats
 	Saving    bool
+	Watchers  int
+	Overflows uint64
 	// Mesh is nil unless the unit is part of a tree.
 	Mesh *mesh.Status
 }
@@ -30,7 +32,7 @@ type Status struct {
 // Status describes the device as it is now.
 func (d *Device) Status() Status {
 	d.mu.Lock()
-	status := Status{Status: d.machine.Status(d.clock.Now()), Saving: d.disk.isSaving()}
+	status := Status{Status: d.machine.Status(d.clock.Now()), Saving: d.disk.isSaving(), Watchers: len(d.watchers), Overflows: d.overflows}
 	status.View, status.Age = d.View()
 	if d.node != nil {
 		status.addMesh(d.node.Status(d.clock.Now()))
@@ -52,6 +54,7 @@ func (d *Device) Collector() prometheus.Collector {
 		s := d.Status()
 		s.measureReads(m)
 		s.measureCache(m)
+		link.MeasureKeys(m, d.ring)
 		if s.measureAir(m); s.Mesh != nil {
 			s.measureMesh(m)
 		}
@@ -77,6 +80,9 @@ func (s *Status) measureCache(m metric.Emitter) {
 	m.Gauge("cached_items", "Items in the cache, known absences included.", float64(s.Items))
 	m.Gauge("cached_bytes", "Size of the cache, as counted against its limit.", float64(s.Bytes))
 	m.Flag("cache_saved", "Whether the cache is being kept on disk.", s.Saving)
+	m.Flag("prefetched", "Whether every item under the prefixes to prefetch is cached.", s.Unfetched == "")
+	m.Gauge("watchers", "Listeners to change events.", float64(s.Watchers))
+	m.Counter("watcher_overflows_total", "Times that a slow listener was told that it missed events.", s.Overflows)
 	m.Counter("cache_drops_total", "Times that the whole cache was dropped.", s.Drops)
 	m.Counter("cache_checks_total", "Times that the whole cache was checked with a station, item by item.", s.Checks)
 	m.Counter("invalidated_items_total", "Items dropped because a report named them.", s.Invalidated)
@@ -94,7 +100,7 @@ func (s *Status) measureAir(m metric.Emitter) {
 	m.Counter("handoffs_total", "Times that the unit moved to another station.", s.Handoffs)
 	m.Counter("requested_keys_total", "Keys asked of a station, retries included.", s.RequestedKeys)
 	m.Counter("retried_keys_total", "Keys asked for again because no reply came.", s.Retries)
-	for _, kind := range []wire.Kind{wire.KindRequest, wire.KindInterest, wire.KindProbe, wire.KindResend, wire.KindSample, wire.KindOnline, wire.KindUncached, wire.KindCheck, wire.KindCatchUp} {
+	for _, kind := range []wire.Kind{wire.KindRequest, wire.KindInterest, wire.KindProbe, wire.KindResend, wire.KindSample, wire.KindOnline, wire.KindUncached, wire.KindCheck, wire.KindCatchUp, wire.KindList} {
 		m.Counter("sent_bytes_total", "UDP payload sent, by message.", s.SentBytes[kind], "kind", kind.String())
 	}
 	link.Measure(m, s.Sockets, s.Received, s.ReceivedBytes, s.Rejected)

@@ -101,8 +101,7 @@ func TestTreeOfFiveOutlastsLossAndAKilledRelay(t *testing.T) {
 	awaitPath(a.cramped, 3, survivor)
 	t.Logf("both units had a path by the other relay after %v", time.Since(began).Round(time.Millisecond))
 	a.roomy.Holds(missed, "new", "missed")
-	// A new parent may fail to vouch for an item that has not changed, which is then fetched again.
-	a.cacheQuiet(a.readsOn("a killed relay"))
+	a.recovers("a killed relay")
 	a.awaitReads(50, "the repair")
 
 	relays[survivor].Kill()
@@ -110,7 +109,7 @@ func TestTreeOfFiveOutlastsLossAndAKilledRelay(t *testing.T) {
 	a.awaitSilence()
 	a.roomy.Hits("max_age=any", "same", a.quiet...)
 	relays[killed].Start()
-	a.cacheQuiet(a.readsOn("a branch that was cut off"))
+	a.recovers("a branch that was cut off")
 
 	t.Logf("%d reads judged; neighbours' caches served %.0f keys to the farthest units",
 		a.Judge(), a.roomy.Metric(fromAbove)+a.cramped.Metric(fromAbove))

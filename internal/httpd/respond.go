@@ -82,10 +82,14 @@ func (read Reader) answer(w http.ResponseWriter, r *http.Request, keys []string)
 	}
 	answer, err := read(r, keys, freshness)
 	if err == nil {
-		SetSnapshot(w, answer.History, answer.Snapshot)
-		w.Header().Set(api.HeaderAge, strconv.FormatInt(AgeMillis(answer.Age), 10))
+		answer.setHeaders(w)
 	}
 	return answer, err
+}
+
+func (answer Answer) setHeaders(w http.ResponseWriter) {
+	SetSnapshot(w, answer.History, answer.Snapshot)
+	w.Header().Set(api.HeaderAge, strconv.FormatInt(AgeMillis(answer.Age), 10))
 }
 
 // Get handles GET of ItemsPath.
@@ -123,6 +127,10 @@ func (read Reader) Read(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
+	return answer.write(w)
+}
+
+func (answer Answer) write(w http.ResponseWriter) error {
 	result := api.ReadResult{Snapshot: answer.Snapshot, AgeMs: AgeMillis(answer.Age), Items: make(map[string]*api.Item, len(answer.Items))}
 	for _, item := range answer.Items {
 		result.Items[item.Key] = nil

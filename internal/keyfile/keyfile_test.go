@@ -3,10 +3,12 @@ package keyfile
 import (
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
 	"cellcache/internal/e2e/apitest"
+	"cellcache/internal/wire"
 )
 
 func TestKeyIsPrivateAndNeverReplaced(t *testing.T) {
@@ -20,7 +22,7 @@ func TestKeyIsPrivateAndNeverReplaced(t *testing.T) {
 	if Generate(path) == nil {
 		t.Error("a second key was accepted")
 	}
-	if second, err := Load(path); err != nil || *second != *first {
+	if second, err := Load(path); err != nil || !slices.Equal(second, first) {
 		t.Errorf("the key changed (%v)", err)
 	}
 }
@@ -34,5 +36,30 @@ func TestLoadForgivesEditorsAndQuotesNoSecret(t *testing.T) {
 		if _, err := Load(path); (err == nil) != valid || (err != nil && strings.Contains(err.Error(), "5a5a")) {
 			t.Errorf("%q: got %v", content, err)
 		}
+	}
+}
+
+func TestRotation(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "cell.key")
+	apitest.Must(t, Generate(path))
+	apitest.Must(t, os.Chmod(path, 0o640))
+	after := func(step Step) []wire.Key {
+		apitest.Must(t, Rotate(path, step))
+		keys, err := Load(path)
+		apitest.Must(t, err)
+		return keys
+	}
+	if Rotate(path, Swap) == nil || Rotate(path, Drop) == nil {
+		t.Error("a step was taken with no second key")
+	}
+	both := after(Add)
+	if Rotate(path, Add) == nil {
+		t.Error("a third key was added")
+	}
+	if swapped, last := after(Swap), after(Drop); !slices.Equal(swapped, []wire.Key{both[1], both[0]}) || !slices.Equal(last, both[1:]) {
+		t.Error("the keys are not in the order of the steps")
+	}
+	if info, err := os.Stat(path); err != nil || info.Mode() != 0o640 {
+		t.Errorf("the file is %v, %v", info, err)
 	}
 }

@@ -6,12 +6,10 @@ import (
 	"cmp"
 	"crypto/rand"
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"net/netip"
 	"slices"
 
-	"cellcache/internal/keyfile"
 	"cellcache/internal/transport"
 	"cellcache/internal/wire"
 )
@@ -45,36 +43,18 @@ func Cells(groups, ifaces []string) ([]transport.Cell, error) {
 	return cells, nil
 }
 
-// Security says how datagrams are protected.
-type Security struct {
-	KeyFile string
-	// Insecure allows going without a key off loopback.
-	Insecure bool
-}
-
 // AreOnLoopback reports whether nothing can leave the machine by any of the cells.
 func AreOnLoopback(cells []transport.Cell) bool {
 	return !slices.ContainsFunc(cells, func(c transport.Cell) bool { return !c.IsLoopback() })
 }
 
-// Key loads the key. It returns nil if there is none and none is needed.
-func (s Security) Key(isOnLoopback bool) (*wire.Key, error) {
-	if s.KeyFile != "" {
-		return keyfile.Load(s.KeyFile)
-	}
-	if s.Insecure || isOnLoopback {
-		return nil, nil
-	}
-	return nil, errors.New("off loopback a key is required: make one with 'cellcache keygen FILE' and pass --key-file, or pass --insecure")
-}
-
 // NewSession returns the envelope of a new session. A datagram size of 0 is the default.
-func NewSession(key *wire.Key, datagramBytes int) (*wire.Envelope, error) {
+func NewSession(keys *wire.Keyring, datagramBytes int) (*wire.Envelope, error) {
 	var id [8]byte
 	for id == [8]byte{} {
 		_, _ = rand.Read(id[:]) // documented never to fail
 	}
-	return wire.NewEnvelope(wire.SessionID(binary.BigEndian.Uint64(id[:])), key, cmp.Or(datagramBytes, wire.DefaultDatagramBytes))
+	return wire.NewEnvelope(wire.SessionID(binary.BigEndian.Uint64(id[:])), keys, cmp.Or(datagramBytes, wire.DefaultDatagramBytes))
 }
 
 // Status is one cell's entry in a daemon's status.

@@ -20,24 +20,24 @@ type Tower struct {
 	Sockets       transport.Options
 }
 
-// Open loads the key, which may be nil, and opens the socket.
-func (t Tower) Open(log *zap.Logger) (conn *transport.Conn, key *wire.Key, err error) {
+// Open loads the keys, which may be nil, and opens the socket.
+func (t Tower) Open(log *zap.Logger) (conn *transport.Conn, keys *wire.Keyring, err error) {
 	t.Sockets.Log = log
 	if t.Group == NoGroup {
 		if t.Uplink.Port() == 0 || t.Iface != "" {
 			return nil, nil, errors.New("--group none needs an --uplink with a port for units to call, such as :7703, and takes no --iface")
 		}
-		if key, err = t.Key(t.Uplink.Addr().IsLoopback()); err == nil {
+		if keys, err = t.Keys(t.Uplink.Addr().IsLoopback()); err == nil {
 			conn, err = transport.OpenUnicast(t.Uplink, t.Sockets)
 		}
-		return conn, key, err
+		return conn, keys, err
 	}
 	cells, err := Cells([]string{t.Group}, []string{t.Iface})
 	if err != nil {
 		return nil, nil, err
 	}
-	if key, err = t.Key(AreOnLoopback(cells)); err == nil {
+	if keys, err = t.Keys(AreOnLoopback(cells)); err == nil {
 		conn, err = transport.OpenStation(cells[0], t.Uplink, t.Sockets)
 	}
-	return conn, key, err
+	return conn, keys, err
 }

@@ -56,7 +56,7 @@ func (m *Machine) hello(now model.Instant) wire.Hello {
 func (m *Machine) tickGreeting(now model.Instant) (wake model.Instant) {
 	g, hello := &m.greeting, m.hello(now)
 	shift := max(hello.Worst, g.last.Worst) - min(hello.Worst, g.last.Worst)
-	if hello.HasPath != g.last.HasPath || hello.Parent != g.last.Parent || !slices.Equal(hello.Path, g.last.Path) || shift > m.margin() {
+	if hello.HasPath != g.last.HasPath || hello.Parent != g.last.Parent || !slices.Equal(hello.Path, g.last.Path) || shift > margin {
 		m.greetSoon(now)
 	}
 	if now >= g.due {

@@ -15,8 +15,8 @@ const (
 	// patience is how long a parent may go without answering.
 	patience      = 3 * time.Second
 	shunIntervals = 8
-	// A path must be this much better to be worth a move. A measured cost is noisy.
-	measuredMargin, givenMargin wire.Cost = 150, 20
+	// A path must be this much better to be worth a move, which costs a check of all that the branch holds.
+	margin wire.Cost = 150
 	// routedCost is that of reaching the station by the host's routing, which any fair path beats.
 	routedCost wire.Cost = 800
 )
@@ -32,11 +32,12 @@ type choice struct {
 	station netip.AddrPort
 }
 
+// margin is 0 where costs are exact and a move is free.
 func (m *Machine) margin() wire.Cost {
-	if m.config.LinkCost != nil {
-		return givenMargin
+	if m.config.LinkCost != nil && m.unit.HeldCount() == 0 {
+		return 0
 	}
-	return measuredMargin
+	return margin
 }
 
 // offersPath is false for a path that leads back through this unit, which keeps the tree free of loops.

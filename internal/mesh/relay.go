@@ -1,6 +1,8 @@
 package mesh
 
 import (
+	"github.com/hashicorp/golang-lru/v2/simplelru"
+
 	"cellcache/internal/cache"
 	"cellcache/internal/model"
 	"cellcache/internal/validation"
@@ -11,14 +13,17 @@ const (
 	// A unit that hears the station pushes a new value to so many of the children that held the old one.
 	pushes      = 2
 	maxHoldings = 1 << 20
+	maxLists    = 256
 )
 
 // relay serves a unit's children: a validation server whose origin is the unit.
 type relay struct {
 	server  *validation.Server // nil until the unit has followed a station
 	fetches map[string]validation.Fetch
-	view    *cache.View
-	epochs  model.Epochs
+	// lists are the children's that have been passed up, by the id that they went under.
+	lists  *simplelru.LRU[wire.ListID, validation.List]
+	view   *cache.View
+	epochs model.Epochs
 }
 
 func (r *relay) dismiss(child wire.SessionID) {
@@ -38,6 +43,7 @@ func (m *Machine) passDown(now model.Instant) {
 		// The station's period and name have passed the same checks.
 		r.server, _ = validation.New(validation.Config{Name: up.Station, Period: max(view.Period, wire.MinPeriod), IsRelay: true, Limits: limits}, m.envelope, now)
 		r.fetches = map[string]validation.Fetch{}
+		r.lists, _ = simplelru.NewLRU[wire.ListID, validation.List](maxLists, nil)
 	case news.StartsOver:
 		m.startOver(now)
 	}
@@ -50,11 +56,19 @@ func (m *Machine) passDown(now model.Instant) {
 		r.advance(now, view, news.Changed)
 	}
 	var supplied []validation.Supplied
+	for _, listed := range news.Listed {
+		if list, ok := r.lists.Peek(listed.ID); ok {
+			r.lists.Remove(listed.ID)
+			r.server.Listed(list, listed.Keys, listed.HasMore)
+		}
+	}
 	for _, lent := range news.Lent {
 		fetch := r.fetches[lent.Key]
 		delete(r.fetches, lent.Key)
 		fetch.Head = view.Snapshot // the unit vouches for its loans as of now
-		supplied = append(supplied, validation.Supplied{Fetch: fetch, Fact: lent.Fact, IsUnfollowed: !lent.IsLoan, IsNearby: lent.IsNearby, Failed: lent.Failed, Oldest: lent.Oldest})
+		supplied = append(supplied, validation.Supplied{
+			Fetch: fetch, Fact: lent.Fact, IsUnfollowed: !lent.IsLoan, IsPremature: lent.IsPremature, IsNearby: lent.IsNearby, Failed: lent.Failed, Oldest: lent.Oldest,
+		})
 	}
 	if len(supplied) > 0 {
 		r.server.Supply(now, supplied...) // at once, so that replies share datagrams
@@ -99,6 +113,9 @@ func (m *Machine) tickRelay(now model.Instant) (wake model.Instant) {
 		m.out = append(m.out, out.Send...)
 		for _, key := range out.Dropped {
 			m.unit.EndLoan(key)
+		}
+		for _, list := range out.Lists {
+			r.lists.Add(m.unit.AskList(list.Listing), list)
 		}
 		if len(out.Fetch) == 0 {
 			return out.Wake

@@ -37,6 +37,14 @@ func CheckKey(key string) error {
 	return nil
 }
 
+// CheckPrefix is CheckKey for the start of a key, which may be empty.
+func CheckPrefix(prefix string) error {
+	if prefix == "" {
+		return nil
+	}
+	return CheckKey(prefix)
+}
+
 // CheckValue refuses a value of more than MaxValueBytes.
 func CheckValue(key, value string) error {
 	if len(value) > MaxValueBytes {

@@ -95,5 +95,17 @@ func (f Fact) HoldsAt(t Version) bool { return f.Version <= t && t <= f.Through 
 // reports one of them, so a bulk load costs a report a few hundred bytes.
 const AbsentIDs = 256
 
+// IsAbsence reports whether id is one of those.
+func (id ItemID) IsAbsence() bool { return id < AbsentIDs }
+
 // AbsentID is the id of key while it is absent.
 func AbsentID(key string) ItemID { return ItemID(xxhash.Sum64String(key) % AbsentIDs) }
+
+// Listing asks which keys are under a prefix in snapshot At.
+type Listing struct {
+	Prefix string
+	// From is what follows the prefix in the least string that is still to be listed.
+	From string
+	// Since, if not 0, allows leaving out the keys that were there at that snapshot.
+	At, Since Version
+}

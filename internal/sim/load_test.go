@@ -207,7 +207,7 @@ func TestFault16UnitSaysWhyItHasNoStation(t *testing.T) {
 	}
 	expect("no station has been heard", func(u *Unit) { u.MoveTo() })
 	expect("heard but does not answer", func(u *Unit) { u.Link.Filter = func(t Transit) bool { return !t.Uplink } })
-	expect("the same key", func(*Unit) { s.Key = &wire.Key{1} })
+	expect("the same key", func(*Unit) { s.Key = wire.NewKeyring(wire.Key{1}) })
 }
 
 func TestReadLargerThanTheCacheWhileAllOfItChanges(t *testing.T) {

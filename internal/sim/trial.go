@@ -123,7 +123,7 @@ func (t *trial) drift() float64 { return pick(t.World, 0, maxDrift, -maxDrift) }
 func (t *trial) build(scheme ir.Scheme, log Log) {
 	w := t.World
 	if w.Chance(0.5) {
-		w.Key = &wire.Key{1}
+		w.Key = wire.NewKeyring(wire.Key{1})
 	}
 	if t.isTree = (scheme == Tree{}); t.isTree {
 		scheme = pick[ir.Scheme](w, ir.Ctnc{}, ir.Auto{}, ir.VS{})
@@ -178,6 +178,9 @@ func (t *trial) buildUnits(hasValidators bool) {
 		u := w.NewUnit(UnitConfig{Limits: cache.Limits{Items: pick(w, 4, 20, 1000), Bytes: pick[int64](w, 4<<10, 1<<20)}, Durable: w.Chance(0.5), Policy: pick(w, cache.PolicyNames()...)})
 		u.Drift, u.WallError = t.drift(), pick(w, 0, ClockSkew, -ClockSkew)
 		u.Config.Calls, u.Config.Keepalive, u.Config.FollowAnyHistory = w.Chance(0.3), pick(w, time.Second, 0), hasValidators
+		if w.Chance(0.3) {
+			u.Config.Prefetch = []string{pick(w, "prices/", "local/")}
+		}
 		if t.isTree {
 			u.Config.Mesh, u.Config.FollowAnyHistory = true, true
 			u.Config.Policy = pick(w, u.Config.Policy, pick(w, mesh.Methods...).Name)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"strconv"
 	"time"
 
@@ -30,6 +31,7 @@ type UnitConfig struct {
 	Calls            bool
 	Keepalive        time.Duration
 	FollowAnyHistory bool
+	Prefetch         []string
 	// Mesh makes it part of a tree. Policy may then name a placement.
 	Mesh bool
 	// Scheme is needed only for one that package ir does not list.
@@ -81,7 +83,7 @@ func (u *Unit) Start() {
 		w.fail(err)
 	}
 	config := unit.Config{Limits: u.Config.Limits, Policy: policy, Scheme: u.Config.Scheme, Wall: u.wall, ClockSkew: ClockSkew, Random: rand.New(rand.NewPCG(w.Random.Uint64(), 0))}
-	config.Keepalive, config.FollowAnyHistory = u.Config.Keepalive, u.Config.FollowAnyHistory
+	config.Keepalive, config.FollowAnyHistory, config.Prefetch = u.Config.Keepalive, u.Config.FollowAnyHistory, u.Config.Prefetch
 	if u.Config.Calls {
 		config.Call = []model.Address{{}}
 	}
@@ -146,7 +148,9 @@ func (u *Unit) tick(d *model.Datagram) {
 
 // Read is a read of a simulated unit.
 type Read struct {
-	Keys      []string
+	Keys []string
+	// Prefix, if set, makes it a list. Keys must then be all that can be under it, and is what the checker judges.
+	Prefix    *string
 	Freshness unit.Freshness
 	Timeout   time.Duration
 	// Then, if not nil, is called when the read has ended.
@@ -161,11 +165,16 @@ type Read struct {
 // Read begins r, which must be left to the unit until it is over. The unit must be awake.
 func (u *Unit) Read(r *Read) {
 	r.Started = u.world.now
-	if answer, ok := u.machine.HitAll(u.now(), r.Keys, r.Freshness); ok {
+	var id unit.ReadID
+	var err error
+	if r.Prefix != nil {
+		id, err = u.machine.List(u.now(), *r.Prefix, r.Freshness)
+	} else if answer, ok := u.machine.HitAll(u.now(), r.Keys, r.Freshness); ok {
 		u.end(r, answer, nil)
 		return
+	} else {
+		id, err = u.machine.Submit(u.now(), r.Keys, r.Freshness)
 	}
-	id, err := u.machine.Submit(u.now(), r.Keys, r.Freshness)
 	if err != nil {
 		u.end(r, unit.Answer{}, err)
 		return
@@ -208,8 +217,14 @@ func (u *Unit) observed(r *Read) check.Read {
 		maxAge = unit.DefaultAgePeriods * u.View().Period
 	}
 	seen.MaxAge = new(inTrueTime(maxAge))
-	for i, item := range r.Items {
-		seen.Items = append(seen.Items, check.Item{Key: r.Keys[i], Value: item.Value, Version: check.Version(item.Version), Found: item.Exists})
+	for i, key := range r.Keys {
+		var item unit.Item
+		if r.Prefix == nil {
+			item = r.Items[i]
+		} else if at := slices.IndexFunc(r.Items, func(item unit.Item) bool { return item.Key == key }); at >= 0 {
+			item = r.Items[at]
+		}
+		seen.Items = append(seen.Items, check.Item{Key: key, Value: item.Value, Version: check.Version(item.Version), Found: item.Exists})
 	}
 	return seen
 }

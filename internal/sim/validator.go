@@ -67,6 +67,9 @@ func (v *Validator) tick(d *model.Datagram) {
 	for _, f := range out.Fetch {
 		v.fetch(v.server, f)
 	}
+	for _, l := range out.Lists {
+		v.list(v.server, l)
+	}
 }
 
 func (v *Validator) reachesOrigin() bool {
@@ -141,5 +144,16 @@ func (v *Validator) fetch(asker *validation.Server, f validation.Fetch) {
 			v.Wire.Reads, v.Wire.KeyBytes, v.Wire.ValueBytes = v.Wire.Reads+1, v.Wire.KeyBytes+uint64(len(f.Key)), v.Wire.ValueBytes+uint64(len(fact.Value))
 		}
 		v.back(asker, after, func() { asker.Supply(v.now(), result) })
+	})
+}
+
+func (v *Validator) list(asker *validation.Server, l validation.List) {
+	v.world.After(v.Delay, func() {
+		if !v.reachesOrigin() {
+			return
+		}
+		if keys, hasMore, err := v.Origin.store.ListFor(v.Origin.Head(), l.Head, l.Listing); err == nil {
+			v.back(asker, v.Delay, func() { asker.Listed(l, keys, hasMore) })
+		}
 	})
 }

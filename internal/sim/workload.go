@@ -77,7 +77,12 @@ func (t *trial) read(u *Unit) {
 	if t.Chance(0.1) {
 		freshness.MinVersion = t.anyStation().Head().Version
 	}
-	u.Read(&Read{Keys: t.someKeys(), Freshness: freshness, Timeout: t.periods(2, 10, 40), Then: t.count})
+	r := &Read{Keys: t.someKeys(), Freshness: freshness, Timeout: t.periods(2, 10, 40), Then: t.count}
+	if len(u.Config.Prefetch) > 0 && t.Chance(0.3) {
+		r.Prefix = &u.Config.Prefetch[0]
+		r.Keys = slices.DeleteFunc(slices.Clone(t.keys), func(key string) bool { return !strings.HasPrefix(key, *r.Prefix) })
+	}
+	u.Read(r)
 }
 
 func (t *trial) count(r *Read) {

@@ -18,7 +18,7 @@ type World struct {
 	Random  *rand.Rand
 	Checker *check.Checker
 	// Key seals all datagrams, if it is set before anything starts.
-	Key *wire.Key
+	Key *wire.Keyring
 
 	now    time.Duration
 	agenda agenda

@@ -86,7 +86,7 @@ func (d *benchDisk) prune() {
 }
 
 func (d *benchDisk) newStation(scheme ir.Scheme) *station.Machine {
-	envelope, err := wire.NewEnvelope(1, new(wire.Key), wire.DefaultDatagramBytes)
+	envelope, err := wire.NewEnvelope(1, wire.NewKeyring(wire.Key{}), wire.DefaultDatagramBytes)
 	d.must(err)
 	config := station.Config{Name: "bench", Scheme: scheme, Period: time.Second, Window: time.Minute, Piggyback: 100}
 	machine, err := station.New(config, d, envelope, 0)

@@ -30,6 +30,7 @@ type Database interface {
 	Seat() (self model.StationNumber, members model.Holders)
 	Partial(from string, limit int) (entries []model.Entry, next string, err error)
 	Keys(prefix string, limit int) ([]string, model.Version, error)
+	List(head versioning.Head, l model.Listing) (keys []string, hasMore bool, err error)
 }
 
 // Config is a station's settings.
@@ -178,6 +179,8 @@ func (m *Machine) Receive(now model.Instant, d model.Datagram) {
 		if m.config.isAuto() {
 			m.hearCatchUp(now, d.Peer, replyTo, message)
 		}
+	case *wire.List:
+		m.list(d.Peer, from, message)
 	case *wire.Check:
 		m.check(d.Peer, from, message)
 	case *wire.Probe:

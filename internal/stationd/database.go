@@ -1,7 +1,6 @@
 package stationd
 
 import (
-	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -131,7 +130,7 @@ func (s *Station) heartbeat() time.Duration {
 func (s *Station) openPeers() error {
 	c := &s.config
 	log, err := peerlog.Open(peerlog.Config{
-		Name: c.Name, Peers: c.Peers, Secret: s.peerSecret(), Insecure: c.Insecure, TLS: c.PeerTLS,
+		Name: c.Name, Peers: c.Peers, Secrets: s.peerSecrets, Insecure: c.Insecure, TLS: c.PeerTLS,
 		Heartbeat: s.heartbeat(), Partial: c.Partial, Copies: c.Copies, Log: s.log,
 	}, s.file, s.db.Store, s.clock.Now)
 	if err == nil {
@@ -140,12 +139,16 @@ func (s *Station) openPeers() error {
 	return err
 }
 
-// peerSecret takes in the token, which units do not have, so that no unit can pose as a peer and write.
-func (s *Station) peerSecret() *wire.Key {
-	if s.key == nil && s.config.Token == "" {
-		return nil
+// peerSecrets take in the token, which units do not have, so that no unit can pose as a peer and write.
+func (s *Station) peerSecrets() (secrets []*wire.Key) {
+	keys := s.ring.Keys()
+	if keys == nil && s.config.Token != "" {
+		keys = []wire.Key{{}}
 	}
-	return cmp.Or(s.key, new(wire.Key)).Derive("cellcache peers 1", []byte(s.config.Token))
+	for _, key := range keys {
+		secrets = append(secrets, key.Derive("cellcache peers 1", []byte(s.config.Token)))
+	}
+	return secrets
 }
 
 func (s *Station) prune(ctx context.Context) {

@@ -28,6 +28,7 @@ func (s *Station) Handler(metrics *prometheus.Registry) http.Handler {
 	routes["/v1/peers/remove"] = httpd.Methods{http.MethodPost: guard.Protect(s.removePeers)}
 	routes[api.ChangesPath] = httpd.Methods{http.MethodPost: s.changes}
 	routes[api.FactsPath] = httpd.Methods{http.MethodPost: s.facts}
+	routes[api.KeysPath] = httpd.Methods{http.MethodPost: s.keys}
 	if s.db.peers != nil {
 		s.db.peers.Routes(routes)
 	}

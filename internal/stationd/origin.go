@@ -95,3 +95,18 @@ func (s *Station) fact(ctx context.Context, head versioning.Head, follower model
 	}
 	return api.Fact{Value: []byte(fact.Value), Exists: fact.Exists, ID: fact.ID, Version: fact.Version, Through: fact.Through, Holders: []byte(fact.Holders)}
 }
+
+func (s *Station) keys(w http.ResponseWriter, r *http.Request) error {
+	var question api.Listing
+	if err := httpd.ReadJSON(w, r, maxOriginBody, &question); err != nil {
+		return err
+	}
+	listing := model.Listing{Prefix: question.Prefix, From: string(question.From), At: question.At, Since: question.Since}
+	keys, hasMore, err := s.db.ListFor(s.db.Head(), question.Head.Model(), listing)
+	if errors.Is(err, versioning.ErrCannotFollow) || errors.Is(err, versioning.ErrPruned) {
+		return httpd.WithStatus(http.StatusGone, err)
+	} else if err != nil {
+		return err
+	}
+	return httpd.WriteJSON(w, api.Keys{Keys: keys, HasMore: hasMore})
+}

@@ -45,7 +45,7 @@ type Station struct {
 	conn    *transport.Conn
 	file    *kv.File
 	db      database
-	key     *wire.Key
+	ring    *wire.Keyring
 	writes  writeTally
 	errands errands
 
@@ -72,6 +72,7 @@ func Open(config Config) (*Station, error) {
 	s.alarm = s.clock.NewAlarm(func() { s.step(nil) })
 	s.startErrands(ctx)
 	s.workers.Go(func() { s.conn.Serve(s.receive) })
+	s.workers.Go(func() { config.Reload(ctx, s.ring, s.log) })
 	s.workers.Go(func() { s.followStore(ctx) })
 	s.workers.Go(func() { s.prune(ctx) })
 	head := s.db.Head()
@@ -107,10 +108,10 @@ func (s *Station) open() error {
 }
 
 func (s *Station) openCell() (_ *wire.Envelope, err error) {
-	if s.conn, s.key, err = s.config.Open(s.log); err != nil {
+	if s.conn, s.ring, err = s.config.Open(s.log); err != nil {
 		return nil, err
 	}
-	return link.NewSession(s.key, s.config.DatagramBytes)
+	return link.NewSession(s.ring, s.config.DatagramBytes)
 }
 
 func (s *Station) receive(batch []model.Datagram) {
@@ -149,7 +150,7 @@ func (s *Station) step(act func(now model.Instant)) {
 }
 
 func (s *Station) beginSession(now model.Instant) {
-	envelope, err := link.NewSession(s.key, s.config.DatagramBytes)
+	envelope, err := link.NewSession(s.ring, s.config.DatagramBytes)
 	if err == nil {
 		err = s.machine.Restart(envelope, now)
 	}

@@ -3,10 +3,8 @@ package stationd
 import (
 	"bufio"
 	"errors"
-	"fmt"
 	"io"
 	"net/http"
-	"net/url"
 
 	"go.uber.org/zap"
 
@@ -17,10 +15,9 @@ import (
 )
 
 func (s *Station) export(w http.ResponseWriter, r *http.Request) error {
-	query, err := url.ParseQuery(r.URL.RawQuery)
-	prefix, repeated := query.Get("prefix"), len(query["prefix"]) > 1
-	if query.Del("prefix"); err != nil || repeated || len(query) > 0 {
-		return fmt.Errorf("%w: the only parameter is prefix, given once and percent-encoded", model.ErrInvalid)
+	prefix, rest, err := httpd.CutPrefix(r.URL.RawQuery)
+	if err != nil || rest != "" {
+		return httpd.ErrOnlyPrefix
 	}
 	return s.stream(w, r, "application/jsonl", func(out io.Writer, begin func(versioning.Head) error, fetch versioning.Fetch) error {
 		encoder := httpd.NewEncoder(out)

@@ -86,7 +86,7 @@ func (m *Machine) serve(now model.Instant, w *want, item wire.Item, isFollowed b
 }
 
 func (m *Machine) store(fact model.Fact, source cache.Source, lastUsed model.Instant) bool {
-	if !m.checking.admits(fact) || !m.cache.Admit(fact, source, lastUsed) {
+	if !m.checking.admits(fact) || !m.cache.Admit(fact, m.sourceOf(fact.Entry, source), lastUsed) {
 		return false
 	}
 	m.ghosts.keys.Remove(wire.HashKey(fact.Key))

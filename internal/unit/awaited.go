@@ -16,6 +16,8 @@ func (m *Machine) awaited(now model.Instant, r *read) string {
 	switch {
 	case !view.Held():
 		what = "a first snapshot"
+	case r.pin != nil && r.missing == 0:
+		what = "the list of keys (" + m.prefetchProblem() + ")"
 	case r.pin != nil:
 		first := slices.IndexFunc(r.slots, func(s slot) bool { return !s.filled })
 		what = fmt.Sprintf("the station's reply for %d uncached key(s), such as %.80q", r.missing, r.slots[first].Key)

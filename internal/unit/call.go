@@ -114,7 +114,7 @@ func (m *Machine) online(asks bool) *wire.Online {
 	station := m.contacts.current
 	online := &wire.Online{
 		To: station.session, Seq: m.nextSeq(), Lease: wire.CeilMillis(leaseKeepalives * m.config.Keepalive),
-		Asks: asks, HearsGroup: !m.isCalled(station), Holds: uint32(m.heldCount()),
+		Asks: asks, HearsGroup: !m.isCalled(station), Holds: uint32(m.HeldCount()),
 	}
 	if station.continues {
 		online.At = m.View().Version

@@ -55,7 +55,7 @@ func (m *Machine) tickCatchUp(now model.Instant) (wake model.Instant) {
 	case !wasActive: // others may have missed the same, and the first to ask gets the answer for all
 		c.tries, c.due = 0, now.Add(promptAfter+m.backoff.spread(station.period()))
 	case c.due <= now:
-		m.send(station, &wire.CatchUp{To: station.session, At: m.View().Version, Holds: uint32(m.heldCount())})
+		m.send(station, &wire.CatchUp{To: station.session, At: m.View().Version, Holds: uint32(m.HeldCount())})
 		c.due = now.Add(m.backoff.pause(c.tries, m.backoff.jitter()))
 		c.tries, c.prompts = c.tries+1, max(0, c.prompts-1)
 		station.suspect = station.suspect || c.tries%suspectAfter == 0

@@ -68,6 +68,7 @@ func (m *Machine) follow(now model.Instant, c *contact, echo *wire.Echo, relatio
 		m.dropCache(HistoryChanged)
 		m.checking.cancel()
 		m.restartReads()
+		m.restartPrefetches()
 		m.forgetCarousel()
 		m.advance(now, cache.View{Snapshot: echo.Head, FreshAt: model.LongAgo, Period: view.Period})
 	} else {

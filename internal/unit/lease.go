@@ -127,4 +127,5 @@ func (l *lease) noteReleased(key string, seq wire.Seq) {
 	}
 }
 
-func (m *Machine) heldCount() int { return m.cache.Len() + len(m.lending.loans) }
+// HeldCount is the number of items that are cached, plus that of those lent to children.
+func (m *Machine) HeldCount() int { return m.cache.Len() + len(m.lending.loans) }

@@ -35,6 +35,8 @@ type Lending struct {
 	// Changed are the loans that the moves of the snapshot have ended.
 	Changed []string
 	Lent    []Lent
+	// Listed may answer calls of AskList.
+	Listed []*wire.Listed
 }
 
 // Lent answers a Lend.
@@ -42,6 +44,8 @@ type Lent struct {
 	model.Fact
 	// IsLoan means that the fact holds now, and that its change will be told.
 	IsLoan, IsNearby bool
+	// IsPremature means that it holds now, but came before its change could be followed.
+	IsPremature bool
 	// Failed leaves only the Key set, and Oldest if the snapshot is no longer kept.
 	Failed bool
 	Oldest model.Version
@@ -86,7 +90,7 @@ func (m *Machine) lend(item wire.Item, isFollowed bool) {
 		l.add(item.Entry)
 	}
 	item.Through = min(item.Through, version)
-	l.news.Lent = append(l.news.Lent, Lent{Fact: item.Fact, IsLoan: isLoan, IsNearby: item.Nearby})
+	l.news.Lent = append(l.news.Lent, Lent{Fact: item.Fact, IsLoan: isLoan, IsPremature: !isLoan && !item.Uncached && item.HoldsAt(version), IsNearby: item.Nearby})
 }
 
 // EndLoan says that no child holds key any more.

@@ -31,39 +31,53 @@ func (m *Machine) progress(now model.Instant, r *read, askAt model.Instant) {
 	if r.pin == nil && isFresh {
 		m.pin(now, r, view, askAt)
 	}
+	if r.list != nil && r.pin != nil && !m.expand(now, r, askAt) {
+		return
+	}
 	switch {
 	case r.bytes > model.MaxReadBytes:
-		m.finish(r, Answer{}, model.ErrReadTooLarge)
+		m.finish(now, r, Answer{}, model.ErrReadTooLarge)
 	case r.bytes > 0 && m.reads.bytes > maxQueuedBytes:
-		m.finish(r, Answer{}, errQueueFull)
+		m.finish(now, r, Answer{}, errQueueFull)
 	case r.pin == nil || r.missing > 0:
-	case isFresh && r.holdsAt(view.Version):
-		m.finish(r, r.answer(view, now), nil)
+	case isFresh && r.list == nil && r.holdsAt(view.Version):
+		m.finish(now, r, r.answer(view, now), nil)
 	default:
-		m.finish(r, r.answer(r.pin, now), nil)
+		m.finish(now, r, r.answer(r.pin, now), nil)
 	}
 }
 
 func (m *Machine) pin(now model.Instant, r *read, view *cache.View, askAt model.Instant) {
-	r.pin = view
+	if r.pin = view; r.list != nil {
+		r.list.needs = m.lastCreation
+	}
+	m.fillOrFetch(now, r, askAt)
+}
+
+func (m *Machine) fillOrFetch(now model.Instant, r *read, askAt model.Instant) {
+	at, current := r.pin.Version, m.View().Version
 	for i := range r.slots {
 		s := &r.slots[i]
-		if s.filled && s.HoldsAt(view.Version) {
+		if s.filled && s.HoldsAt(at) {
 			continue
 		}
 		m.empty(r, s)
-		if item := m.cache.Get(s.Key); item != nil {
+		if item := m.cache.Get(s.Key); item != nil && item.Version() <= at {
 			item.Touch(now)
-			m.fill(r, s, model.Fact{Entry: m.cache.Entry(item), Through: view.Version}, true)
+			m.fill(r, s, model.Fact{Entry: m.cache.Entry(item), Through: current}, true)
 			continue
 		}
-		if fact, isAbsent := m.wheel.absence(s.Key); isAbsent && fact.HoldsAt(view.Version) {
+		if at == current && m.isKnownAbsent(s.Key) {
+			m.fill(r, s, model.Fact{Entry: model.Entry{Key: s.Key, ID: model.AbsentID(s.Key), Version: at}, Through: at}, true)
+			continue
+		}
+		if fact, isAbsent := m.wheel.absence(s.Key); isAbsent && fact.HoldsAt(at) {
 			m.fill(r, s, fact, false)
 			m.store(fact, cache.Requested, now)
 			continue
 		}
 		r.missing++
-		m.fetcher.add(waiter{r, s}, view.Version, max(m.ghosts.askAt(s.Key, askAt), m.expectedBy(now, s.Key)))
+		m.fetcher.add(waiter{r, s}, at, max(m.ghosts.askAt(s.Key, askAt), m.expectedBy(now, s.Key)))
 	}
 }
 
@@ -72,7 +86,9 @@ func (m *Machine) unpin(r *read) {
 	for i := range r.slots {
 		m.fetcher.abandon(&r.slots[i])
 	}
-	r.pin, r.missing = nil, 0
+	if r.pin, r.missing = nil, 0; r.list != nil {
+		m.collapse(r)
+	}
 }
 
 func (m *Machine) fill(r *read, s *slot, fact model.Fact, hit bool) {

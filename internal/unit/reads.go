@@ -43,6 +43,9 @@ type read struct {
 	missing   int
 	bytes     int
 	place     *list.Element
+	// list is set for a read of a prefix, and feeds for one that a prefetch made.
+	list  *prefixRead
+	feeds *prefetch
 }
 
 type slot struct {
@@ -53,10 +56,10 @@ type slot struct {
 }
 
 type reads struct {
-	lastID      ReadID
-	byID        map[ReadID]*read
-	order       *list.List
-	keys, bytes int
+	lastID             ReadID
+	byID               map[ReadID]*read
+	order              *list.List
+	keys, bytes, lists int
 }
 
 func newReads() reads { return reads{byID: map[ReadID]*read{}, order: list.New()} }
@@ -82,17 +85,23 @@ func (m *Machine) Submit(now model.Instant, keys []string, freshness Freshness) 
 	if len(q.byID) >= MaxQueuedReads || q.keys+len(keys) > maxQueuedKeys {
 		return 0, errQueueFull
 	}
+	r := m.queue(now, keys, freshness)
+	m.cache.Observe(keys...)
+	m.sample(now, keys)
+	m.noteAwaited(freshness.MinVersion)
+	m.progress(now, r, now)
+	return r.id, nil
+}
+
+func (m *Machine) queue(now model.Instant, keys []string, freshness Freshness) *read {
+	q := &m.reads
 	q.lastID++
 	r := &read{id: q.lastID, started: now, freshness: freshness, slots: make([]slot, len(keys))}
 	for i, key := range keys {
 		r.slots[i].Key = key
 	}
 	r.place, q.byID[r.id], q.keys = q.order.PushBack(r), r, q.keys+len(keys)
-	m.cache.Observe(keys...)
-	m.sample(now, keys)
-	m.noteAwaited(freshness.MinVersion)
-	m.progress(now, r, now)
-	return r.id, nil
+	return r
 }
 
 // Cancel gives up a read and says what it was waiting for. It reports false if
@@ -113,9 +122,15 @@ func (m *Machine) forget(r *read) {
 	delete(m.reads.byID, r.id)
 	m.reads.keys -= len(r.slots)
 	m.reads.bytes -= r.bytes
+	if r.list != nil {
+		m.reads.lists--
+	}
 }
 
-func (m *Machine) finish(r *read, answer Answer, err error) {
-	m.forget(r)
+func (m *Machine) finish(now model.Instant, r *read, answer Answer, err error) {
+	if m.forget(r); r.feeds != nil {
+		m.prefetched(now, r, answer, err)
+		return
+	}
 	m.out.Done = append(m.out.Done, Done{ID: r.id, Answer: answer, Err: err})
 }

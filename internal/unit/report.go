@@ -1,6 +1,9 @@
 package unit
 
 import (
+	"maps"
+	"slices"
+
 	"cellcache/internal/cache"
 	"cellcache/internal/ir"
 	"cellcache/internal/model"
@@ -87,8 +90,8 @@ func (m *Machine) applyReport(now model.Instant, report *wire.Report) error {
 	switch {
 	case err != nil:
 		return wire.Malformed
-	case invalidation.All && m.contacts.current.runsAuto() && m.heldCount() == 0:
-	case invalidation.All && report.Brief, invalidation.IsLoose && m.canCatchUp() && m.heldCount() > 0:
+	case invalidation.All && m.contacts.current.runsAuto() && m.HeldCount() == 0:
+	case invalidation.All && report.Brief, invalidation.IsLoose && m.canCatchUp() && m.HeldCount() > 0:
 		return nil
 	case invalidation.All && m.canCatchUp():
 		if !m.checking.isUnderWay() {
@@ -100,15 +103,18 @@ func (m *Machine) applyReport(now model.Instant, report *wire.Report) error {
 		m.dropCache(AwayTooLong)
 	case m.contacts.current.validates():
 		// What reads hold is not carried on: the server may not be counting it.
-		held := m.heldCount()
+		held := m.HeldCount()
 		m.cache.Invalidate(invalidation.Stale)
 		m.recallIDs(invalidation.Stale)
-		m.calling.mustAck = m.calling.mustAck || m.heldCount() < held
+		m.calling.mustAck = m.calling.mustAck || m.HeldCount() < held
 	default:
 		m.cache.Invalidate(invalidation.Stale)
 		m.cache.Invalidate(m.cache.Uncovered(report.Station))
 		if m.recallIDs(invalidation.Stale); report.Station != 0 {
 			m.recallIf(func(loan model.Entry) bool { return !loan.Holders.AreCoveredBy(report.Station) })
+		}
+		if !slices.ContainsFunc(invalidation.Stale, model.ItemID.IsAbsence) {
+			m.noCreationIn = report.Ctnc
 		}
 		m.carryReads(view.Version, report, invalidation.Stale)
 	}
@@ -163,8 +169,13 @@ func (m *Machine) refresh(now, complete model.Instant, of model.Snapshot) {
 // advance publishes a view at another version. It is saved first, so that no
 // restart can take a reader back to an earlier one.
 func (m *Machine) advance(now model.Instant, view cache.View) {
+	if view.Version != m.noCreationIn {
+		m.lastCreation = view.Version
+	}
+	m.noCreationIn = 0
 	m.save(view)
 	m.cache.Publish(view)
+	m.noteMoved()
 	m.advanced = now
 	m.lending.news.Changed, m.lending.ended = append(m.lending.news.Changed, m.lending.ended...), nil
 }
@@ -173,6 +184,12 @@ func (m *Machine) dropCache(why NoticeKind) {
 	if !m.View().Held() {
 		return
 	}
+	for _, p := range m.prefetches {
+		for _, key := range slices.Sorted(maps.Keys(p.keys)) {
+			p.addMissing(key)
+		}
+	}
+	m.coming.IsReset = true
 	m.cache.Reset()
 	m.recallIf(func(model.Entry) bool { return true })
 	m.saving.reset()

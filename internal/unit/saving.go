@@ -2,6 +2,7 @@ package unit
 
 import (
 	"slices"
+	"strings"
 	"time"
 
 	"cellcache/internal/cache"
@@ -20,6 +21,8 @@ type State struct {
 	View cache.View
 	// Stations are the names of those followed in this history, latest last.
 	Stations []string
+	// Complete are the prefixes of which every item is kept.
+	Complete []string
 }
 
 // Change takes a keeper from one state to the next, all at once.
@@ -46,6 +49,7 @@ type saving struct {
 }
 
 func (s *saving) reset()                  { s.change = Change{Reset: true} }
+func (s *saving) soon(now model.Instant)  { s.due = min(s.due, now.Add(saveItemsAfter)) }
 func (s *saving) dated(now model.Instant) { s.due = min(s.due, now.Add(saveDateAfter)) }
 
 func (m *Machine) restore(now model.Instant) {
@@ -60,8 +64,17 @@ func (m *Machine) restore(now model.Instant) {
 	state.View.Recalled = true
 	m.cache.Publish(state.View)
 	m.contacts.names = state.Stations
+	m.lastCreation = state.View.Version
+	for _, p := range m.prefetches {
+		if slices.ContainsFunc(state.Complete, func(prefix string) bool { return strings.HasPrefix(p.prefix, prefix) }) {
+			p.through = state.View.Version
+		}
+	}
 	for _, entry := range entries {
-		if !m.cache.Admit(model.Fact{Entry: entry, Through: state.View.Version}, cache.Requested, now) {
+		if p := m.prefetchOf(entry.Key); p != nil && entry.Exists {
+			p.addMissing(entry.Key)
+		}
+		if !m.cache.Admit(model.Fact{Entry: entry, Through: state.View.Version}, m.sourceOf(entry, cache.Requested), now) {
 			m.noteUnsaved(entry.Key, nil) // else it would outlive its invalidation
 		}
 	}
@@ -80,7 +93,7 @@ func (m *Machine) noteUnsaved(key string, entry *model.Entry) {
 func (m *Machine) tickSaving(now model.Instant) (wake model.Instant) {
 	s := &m.saving
 	if len(s.change.Entries) > 0 {
-		s.due = min(s.due, now.Add(saveItemsAfter))
+		s.soon(now)
 	}
 	if s.due <= now || len(s.change.Entries) >= maxUnsaved {
 		m.Save()
@@ -94,6 +107,11 @@ func (m *Machine) Save() { m.save(*m.View()) }
 func (m *Machine) save(view cache.View) {
 	if m.config.Keeper != nil && view.Held() {
 		m.saving.change.State = State{View: view, Stations: slices.Clone(m.contacts.names)}
+		for _, p := range m.prefetches {
+			if m.isComplete(p) {
+				m.saving.change.Complete = append(m.saving.change.Complete, p.prefix)
+			}
+		}
 		m.config.Keeper.Keep(m.saving.change)
 	}
 	m.saving = saving{due: model.Never}

@@ -31,7 +31,9 @@ type Status struct {
 	// IsListening means that the station does not answer, so that ages rest on the wall clocks.
 	IsListening bool
 	// Problem says why the unit is not connected.
-	Problem     string
+	Problem string
+	// Unfetched says why not all that is to be prefetched is cached; it is empty if all is.
+	Unfetched   string
 	Items       int
 	Bytes       int64
 	QueuedReads int
@@ -41,7 +43,7 @@ type Status struct {
 func (m *Machine) Status(now model.Instant) Status {
 	cs := &m.contacts
 	status := Status{
-		Stats: m.stats, Connected: !cs.isLost(now), Problem: m.problem(now),
+		Stats: m.stats, Connected: !cs.isLost(now), Problem: m.problem(now), Unfetched: m.prefetchProblem(),
 		Items: m.cache.Len(), Bytes: m.cache.Bytes(), QueuedReads: len(m.reads.byID),
 	}
 	if len(cs.names) > 0 {

@@ -39,6 +39,8 @@ type Config struct {
 	// Call lists the stations to reach by unicast. A cell's address stands for
 	// whichever station its link leads to.
 	Call []model.Address
+	// Prefetch lists the prefixes under which all is kept cached.
+	Prefetch []string
 	// Tree is nil unless the unit cooperates with others.
 	Tree Tree
 	// Keepalive is the time between renewals of a lease; 0 is DefaultKeepalive.
@@ -53,6 +55,7 @@ type Output struct {
 	Send    []model.Datagram
 	Done    []Done
 	Notices []Notice
+	Events  []Event
 	Wake    model.Instant
 }
 
@@ -87,6 +90,15 @@ type Machine struct {
 	guide      Guide
 	lending    lending
 
+	prefetches []*prefetch
+	lastListID wire.ListID
+	// lastCreation is the latest snapshot that may have keys which the one before
+	// lacks. noCreationIn tells the move that is under way that it brings none.
+	lastCreation, noCreationIn model.Version
+
+	isWatched bool
+	coming    Event
+
 	out   Output
 	stats Stats
 }
@@ -105,6 +117,9 @@ func New(config Config, envelope *wire.Envelope, now model.Instant) (*Machine, e
 		backoff: backoff{random: config.Random},
 	}
 	m.cache = cache.New(config.Limits, config.Policy, m.removed)
+	if err := m.startPrefetches(); err != nil {
+		return nil, err
+	}
 	m.restore(now)
 	return m, nil
 }
@@ -149,6 +164,10 @@ func (m *Machine) dispatch(now model.Instant, from wire.SessionID, peer model.Ad
 		if isCurrent && message.Lineage.History == m.View().Lineage.History {
 			m.abortReads(now, message.Oldest)
 		}
+	case *wire.Listed:
+		if isCurrent && message.To == m.envelope.Session() && m.trusts(message.Lineage, message.Ctnc) {
+			m.hearListed(now, message)
+		}
 	case *wire.Busy:
 		if isCurrent {
 			m.fetcher.backlog, m.fetcher.busyUntil = message.Backlog.Duration(), now.Add(wire.BusyEvery*5/2)
@@ -179,7 +198,7 @@ func (m *Machine) dispatch(now model.Instant, from wire.SessionID, peer model.Ad
 func (m *Machine) Tick(now model.Instant) Output {
 	m.cache.Learn()
 	m.out.Wake = min(
-		m.tickContacts(now), m.tickLending(now), m.tickCalling(now), m.tickCheck(now), m.tickGatherer(now), m.tickCatchUp(now),
+		m.tickContacts(now), m.tickLending(now), m.tickPrefetches(now), m.tickCalling(now), m.tickCheck(now), m.tickGatherer(now), m.tickCatchUp(now),
 		m.tickFetcher(now),
 		m.tickLease(now), m.tickInterest(now), m.tickSaving(now),
 	)
@@ -217,6 +236,7 @@ func (m *Machine) sendTo(to model.Address, message wire.Message) {
 
 func (m *Machine) removed(item *cache.Item, cause cache.Cause) {
 	m.noteUnsaved(item.Key(), nil)
+	m.noteMissing(item.Key())
 	if _, exists := item.Value(); cause == cache.Evicted || !exists { // absences share their ids, so this one may not have changed
 		m.release(item.Key())
 	}
@@ -226,4 +246,5 @@ func (m *Machine) removed(item *cache.Item, cause cache.Cause) {
 	}
 	m.stats.Invalidated++
 	m.ghosts.remember(item)
+	m.noteStale(item.Key())
 }

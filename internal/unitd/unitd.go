@@ -31,6 +31,8 @@ func Handler(id string, unit *cellcache.Unit, metrics prometheus.Gatherer) http.
 	routes[httpd.ItemsPath] = httpd.Methods{http.MethodGet: reader.Get, http.MethodPut: refuseWrite, http.MethodDelete: refuseWrite}
 	routes["/v1/txn"] = httpd.Methods{http.MethodPost: refuseWrite}
 	routes["/v1/read"] = httpd.Methods{http.MethodPost: reader.Read}
+	routes["/v1/list"] = httpd.Methods{http.MethodGet: httpd.Lister(s.list).List}
+	routes["/v1/watch"] = httpd.Methods{http.MethodGet: s.watch}
 	routes["/v1/status"] = httpd.Methods{http.MethodGet: s.status}
 	return routes
 }
@@ -41,22 +43,48 @@ func refuseWrite(w http.ResponseWriter, _ *http.Request) error {
 }
 
 func (s server) read(r *http.Request, keys []string, freshness httpd.Freshness) (httpd.Answer, error) {
+	ctx, cancel := context.WithTimeout(r.Context(), s.timeout(freshness))
+	defer cancel()
+	items, snapshot, err := s.unit.Read(ctx, keys, optionsOf(freshness)...)
+	answer := answerAt(snapshot)
+	for i, item := range items {
+		answer.Items = append(answer.Items, itemOf(keys[i], item))
+	}
+	return answer, unavailableIfClosed(err)
+}
+
+func (s server) list(r *http.Request, prefix string, freshness httpd.Freshness) (httpd.Answer, error) {
+	ctx, cancel := context.WithTimeout(r.Context(), s.timeout(freshness))
+	defer cancel()
+	items, snapshot, err := s.unit.List(ctx, prefix, optionsOf(freshness)...)
+	answer := answerAt(snapshot)
+	for key, item := range items {
+		answer.Items = append(answer.Items, itemOf(key, item))
+	}
+	return answer, unavailableIfClosed(err)
+}
+
+func optionsOf(freshness httpd.Freshness) []cellcache.ReadOption {
 	options := []cellcache.ReadOption{cellcache.MinVersion(cellcache.Version(freshness.MinVersion))}
 	if freshness.MaxAge != nil {
 		options = append(options, cellcache.MaxAge(*freshness.MaxAge))
 	}
-	ctx, cancel := context.WithTimeout(r.Context(), s.timeout(freshness))
-	defer cancel()
-	items, snapshot, err := s.unit.Read(ctx, keys, options...)
+	return options
+}
+
+func answerAt(snapshot cellcache.Snapshot) httpd.Answer {
+	return httpd.Answer{History: model.HistoryID(snapshot.History), Snapshot: model.Version(snapshot.Version), Age: snapshot.Age}
+}
+
+func itemOf(key string, item cellcache.Item) httpd.Item {
+	return httpd.Item{Entry: model.Entry{Key: key, Value: item.Value, Version: model.Version(item.Version), Exists: item.Found}, Hit: &item.Hit}
+}
+
+func unavailableIfClosed(err error) error {
 	if errors.Is(err, cellcache.ErrClosed) {
-		err = httpd.WithStatus(http.StatusServiceUnavailable, err)
+		return httpd.WithStatus(http.StatusServiceUnavailable, err)
 	}
-	answer := httpd.Answer{History: model.HistoryID(snapshot.History), Snapshot: model.Version(snapshot.Version), Age: snapshot.Age}
-	for i, item := range items {
-		entry := model.Entry{Key: keys[i], Value: item.Value, Version: model.Version(item.Version), Exists: item.Found}
-		answer.Items = append(answer.Items, httpd.Item{Entry: entry, Hit: &items[i].Hit})
-	}
-	return answer, err
+	return err
 }
 
 // timeout by default lets a read that needs a report wait for one, however long the period.
@@ -83,6 +111,7 @@ type status struct {
 	ListeningOnly bool          `json:"listening_only,omitempty"`
 	Hops          int           `json:"hops,omitempty"`
 	Parent        string        `json:"parent,omitempty"`
+	Unfetched     string        `json:"unfetched,omitempty"`
 	CachedItems   int           `json:"cached_items"`
 	CachedBytes   int64         `json:"cached_bytes"`
 	QueuedQueries int           `json:"queued_queries"`
@@ -93,6 +122,6 @@ func (s server) status(w http.ResponseWriter, _ *http.Request) error {
 	return httpd.WriteJSON(w, status{
 		ID: s.id, Snapshot: model.Version(u.Snapshot.Version), History: u.Snapshot.History.String(), AgeMs: httpd.AgeMillis(u.Snapshot.Age),
 		Station: u.Station, Scheme: u.Scheme, PeriodMs: u.Period.Milliseconds(), Connected: u.Connected, Problem: u.Problem,
-		ListeningOnly: u.ListeningOnly, Hops: u.Hops, Parent: u.Parent, CachedItems: u.CachedItems, CachedBytes: u.CachedBytes, QueuedQueries: u.QueuedReads,
+		ListeningOnly: u.ListeningOnly, Hops: u.Hops, Parent: u.Parent, Unfetched: u.Unfetched, CachedItems: u.CachedItems, CachedBytes: u.CachedBytes, QueuedQueries: u.QueuedReads,
 	})
 }

@@ -38,6 +38,8 @@ type Supplied struct {
 	Fact model.Fact
 	// IsUnfollowed means that no Update will tell of its change. IsNearby is that of [wire.Item].
 	IsUnfollowed, IsNearby bool
+	// IsPremature means that it may well be followed if it is asked for again.
+	IsPremature bool
 	// Failed means that there is no Fact. If that is because the snapshot is no
 	// longer kept, Oldest is the first that is.
 	Failed bool
@@ -168,7 +170,7 @@ func (s *Server) supply(now model.Instant, it *item, result Supplied) {
 	}
 	for _, w := range fetch.waiters {
 		switch {
-		case w.member.isForgotten:
+		case w.member.isForgotten, w.check != nil && result.IsPremature: // the unit repeats its check
 		case !result.Failed && w.check != nil:
 			s.judge(now, it, w, fetch.overtakenAfter != 0 || result.IsUnfollowed)
 		case !result.Failed:

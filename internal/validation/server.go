@@ -61,6 +61,7 @@ type Output struct {
 	Send []model.Datagram
 	// Each Fetch must end in a Supply, even if it fails.
 	Fetch []Fetch
+	Lists []List
 	// Dropped are the keys whose changes a relay need no longer tell of.
 	Dropped []string
 	Wake    model.Instant
@@ -82,6 +83,7 @@ type Server struct {
 	reporting reporting
 	outgoing  outgoing
 	fetches   []Fetch
+	lists     []List
 	stats     Stats
 }
 
@@ -152,6 +154,8 @@ func (s *Server) Handle(now model.Instant, from wire.SessionID, peer model.Addre
 		if m, isNewest := s.hear(now, from, peer, message.Seq, 0); isNewest {
 			s.uncached(m, message.Keys)
 		}
+	case *wire.List:
+		s.list(from, peer, message)
 	case *wire.Resend:
 		s.outgoing.transfers.Resend(message, peer)
 	default:
@@ -181,8 +185,8 @@ func (s *Server) Tick(now model.Instant) Output {
 		return Output{Wake: model.Never}
 	}
 	s.items.expire(now)
-	out := Output{Wake: s.tickReports(now), Fetch: s.fetches, Dropped: s.items.takeDropped()}
-	out.Send, s.fetches = s.drain(now), nil
+	out := Output{Wake: s.tickReports(now), Fetch: s.fetches, Lists: s.lists, Dropped: s.items.takeDropped()}
+	out.Send, s.fetches, s.lists = s.drain(now), nil, nil
 	if s.outgoing.isPending() {
 		out.Wake = min(out.Wake, max(now, s.outgoing.pacer.Free))
 	}

@@ -18,7 +18,7 @@ import (
 )
 
 const (
-	fetchers = 8
+	fetchers, listers, maxLists = 8, 2, 1024
 	// The wait of a poll adds to the age of every report.
 	minPollWait, maxPollWait = 5 * time.Millisecond, time.Second
 	retryAfter               = 200 * time.Millisecond
@@ -30,6 +30,7 @@ const (
 type origin struct {
 	*client.Client
 	fetches  chan validation.Fetch
+	lists    chan validation.List
 	failures atomic.Uint64
 	// These are empty while polls and fetches are answered.
 	pollProblem, fetchProblem atomic.Pointer[string]
@@ -64,6 +65,10 @@ func (v *Validator) startFollowing(ctx context.Context) {
 			}
 		}
 	})
+	v.origin.lists = make(chan validation.List, maxLists)
+	for range listers {
+		v.workers.Go(func() { v.passOnLists(ctx) })
+	}
 	for range fetchers {
 		v.workers.Go(func() {
 			for batch := v.origin.nextBatch(ctx); batch != nil; batch = v.origin.nextBatch(ctx) {
@@ -104,7 +109,7 @@ func (v *Validator) poll(ctx context.Context) error {
 	var session *wire.Envelope
 	if changes.StartOver && since.Version != 0 {
 		v.log.Warn("the origin cannot say what changed; every unit will check its cache")
-		if session, err = link.NewSession(v.key, v.config.DatagramBytes); err != nil {
+		if session, err = link.NewSession(v.ring, v.config.DatagramBytes); err != nil {
 			return err
 		}
 	}
@@ -166,4 +171,20 @@ func (o *origin) read(ctx context.Context, batch []validation.Fetch) (results []
 		results = append(results, validation.Supplied{Fetch: batch[i], Fact: model.Fact{Entry: entry, Through: fact.Through}, Failed: fact.Failed, Oldest: fact.Oldest})
 	}
 	return results, err
+}
+
+func (v *Validator) passOnLists(ctx context.Context) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case l := <-v.origin.lists:
+			answer, err := v.origin.Keys(ctx, api.Listing{Head: api.SnapshotOf(l.Head), Prefix: l.Prefix, From: []byte(l.From), At: l.At, Since: l.Since})
+			if err != nil {
+				v.origin.failures.Add(1)
+				continue
+			}
+			v.step(func(model.Instant) { v.server.Listed(l, answer.Keys, answer.HasMore) })
+		}
+	}
 }

@@ -58,6 +58,7 @@ func (v *Validator) measure(m metric.Emitter) {
 	_, age := v.head()
 	stats := v.stats()
 	link.MeasureService(m, v.config.Name, ir.VS{}.Name(), v.config.Period, age)
+	link.MeasureKeys(m, v.ring)
 	link.MeasureDownlink(m, v.conn.Stats(), &stats.Counts)
 	const unitsHelp = "Units that the validation server remembers, by whether they have a lease."
 	m.Gauge("vs_units", unitsHelp, float64(stats.Online), "state", "online")

@@ -36,7 +36,7 @@ type Validator struct {
 	clock   *clock.Clock
 	alarm   *clock.Alarm
 	conn    *transport.Conn
-	key     *wire.Key
+	ring    *wire.Keyring
 	origin  origin
 	stop    context.CancelFunc
 	workers sync.WaitGroup
@@ -58,10 +58,10 @@ func Open(config Config) (_ *Validator, err error) {
 	if v.origin.Client, err = client.New(client.Origin, config.Origin); err != nil {
 		return nil, err
 	}
-	if v.conn, v.key, err = config.Open(v.log); err != nil {
+	if v.conn, v.ring, err = config.Open(v.log); err != nil {
 		return nil, err
 	}
-	envelope, err := link.NewSession(v.key, config.DatagramBytes)
+	envelope, err := link.NewSession(v.ring, config.DatagramBytes)
 	if err == nil {
 		v.server, err = validation.New(config.Config, envelope, v.clock.Now())
 	}
@@ -74,6 +74,7 @@ func Open(config Config) (_ *Validator, err error) {
 	v.alarm = v.clock.NewAlarm(func() { v.step(func(model.Instant) {}) })
 	v.startFollowing(ctx)
 	v.workers.Go(func() { v.conn.Serve(v.receive) })
+	v.workers.Go(func() { config.Reload(ctx, v.ring, v.log) })
 	v.log.Info("validation server open", zap.String("origin", v.origin.URL()), zap.Stringer("uplink", v.conn.LocalAddr()))
 	return v, nil
 }
@@ -98,6 +99,12 @@ func (v *Validator) step(act func(now model.Instant)) {
 	out := v.server.Tick(now)
 	for _, fetch := range out.Fetch {
 		v.origin.fetches <- fetch // it has room for all that the server allows itself
+	}
+	for _, list := range out.Lists {
+		select {
+		case v.origin.lists <- list:
+		default:
+		}
 	}
 	v.sending.Lock()
 	v.mu.Unlock()

@@ -30,8 +30,12 @@ func (s *Store) KeysSince(head Head, since model.Snapshot) (keys []string, err e
 
 // ReadFor is Read for a follower, whose own snapshot is at or after the one that it asks for.
 func (s *Store) ReadFor(head Head, follower model.Snapshot, at model.Version, key string) (model.Fact, error) {
-	if at > follower.Version || !head.epochs.Lead(head.Snapshot, follower.Lineage, follower.Version) {
+	if !head.leadsFrom(follower, at) {
 		return model.Fact{}, ErrCannotFollow
 	}
 	return s.Read(head, at, key)
+}
+
+func (h Head) leadsFrom(follower model.Snapshot, at model.Version) bool {
+	return at <= follower.Version && h.epochs.Lead(h.Snapshot, follower.Lineage, follower.Version)
 }

@@ -320,7 +320,7 @@ func TestFault6ARolledBackStoreHasAnotherLineage(t *testing.T) {
 
 func TestOnlyTheLatestEpochsAreKept(t *testing.T) {
 	var records []Record
-	for v := range model.Version(MaxEpochs + 2) {
+	for v := range model.Version(model.MaxEpochs + 2) {
 		records = append(records, Record{Version: v + 1, Epoch: model.EpochID(v + 1)})
 	}
 	db := kv.NewMemory()

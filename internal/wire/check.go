@@ -34,17 +34,9 @@ func (c Claim) Size(previous Claim) int {
 	return 3 + textSize(c.Key[sharedBytes(previous.Key, c.Key):]) + textSize(string(c.Holders))
 }
 
-func sharedBytes(a, b string) (n int) {
-	for n < min(len(a), len(b)) && a[n] == b[n] {
-		n++
-	}
-	return n
-}
-
 // Kind implements Message.
 func (*Check) Kind() Kind { return KindCheck }
 
-// fields gives each key as what it shares with the one before, and the rest.
 func (k *Check) fields(c *coder) {
 	number(c, &k.To)
 	number(c, &k.Seq)
@@ -52,16 +44,9 @@ func (k *Check) fields(c *coder) {
 	number(c, &k.At)
 	var previous string
 	list(c, &k.Claims, 3, func(claim *Claim) {
-		shared := uint16(sharedBytes(previous, claim.Key))
-		rest, holders := claim.Key[shared:], string(claim.Holders)
-		number(c, &shared)
-		c.value(&rest)
-		c.value(&holders)
-		if c.require(int(shared) <= len(previous) && len(holders) <= maxHoldersBytes); c.reading && !c.failed {
-			*claim = Claim{previous[:shared] + rest, model.Holders(holders)}
-			c.require(model.CheckKey(claim.Key) == nil)
-		}
-		previous = claim.Key
+		c.keyAfter(&previous, &claim.Key)
+		c.value((*string)(&claim.Holders))
+		c.require(len(claim.Holders) <= maxHoldersBytes)
 	})
 }
 

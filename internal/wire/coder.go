@@ -249,3 +249,23 @@ func numberSize[N unsigned](n N) int {
 
 // textSize is at least the encoded size of s, as text or as bytes.
 func textSize(s string) int { return max(2, numberSize(uint32(len(s)))) + len(s) }
+
+// keyAfter codes a key as how much it shares with the one before, and the rest.
+func (c *coder) keyAfter(previous, key *string) {
+	shared := uint16(sharedBytes(*previous, *key))
+	rest := (*key)[shared:]
+	number(c, &shared)
+	c.value(&rest)
+	if c.require(int(shared) <= len(*previous)); c.reading && !c.failed {
+		*key = (*previous)[:shared] + rest
+		c.require(model.CheckKey(*key) == nil)
+	}
+	*previous = *key
+}
+
+func sharedBytes(a, b string) (n int) {
+	for n < min(len(a), len(b)) && a[n] == b[n] {
+		n++
+	}
+	return n
+}

@@ -38,26 +38,38 @@ var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 type Envelope struct {
 	session SessionID
 	limit   int
-	key     *Key
-	own     cipher.AEAD
+	ring    *Keyring
+	own     keyed
 	counter uint64
 	senders *simplelru.LRU[SessionID, *sender]
 }
 
-type sender struct {
+// keyed is a session's cipher, and the key that it comes from.
+type keyed struct {
+	key  Key
 	aead cipher.AEAD
+}
+
+func (k keyed) with(key Key, session SessionID) keyed {
+	if k.aead != nil && k.key == key {
+		return k
+	}
+	return keyed{key, key.sessionCipher(session)}
+}
+
+type sender struct {
+	keyed
 	seen replayWindow
 }
 
 // NewEnvelope returns an envelope for datagrams of at most limit bytes, sealed
-// unless key is nil. A session must never be used with the same key twice.
-func NewEnvelope(session SessionID, key *Key, limit int) (*Envelope, error) {
+// unless ring is nil. A session must never be used with the same key twice.
+func NewEnvelope(session SessionID, ring *Keyring, limit int) (*Envelope, error) {
 	if limit < MinDatagramBytes || limit > MaxDatagramBytes {
 		return nil, fmt.Errorf("a datagram size of %d is out of range: use %d to %d", limit, MinDatagramBytes, MaxDatagramBytes)
 	}
-	e := &Envelope{session: session, limit: limit, key: key}
-	if key != nil {
-		e.own = key.sessionCipher(session)
+	e := &Envelope{session: session, limit: limit, ring: ring}
+	if ring != nil {
 		e.senders, _ = simplelru.NewLRU[SessionID, *sender](maxSenders, nil)
 	}
 	return e, nil
@@ -71,7 +83,7 @@ func (e *Envelope) Room() int { return e.limit - e.Overhead() }
 
 // Overhead is the most that wrapping adds.
 func (e *Envelope) Overhead() int {
-	if e.key == nil {
+	if e.ring == nil {
 		return headerBytes + crc32.Size
 	}
 	return headerBytes + sealOverhead
@@ -82,7 +94,7 @@ func (e *Envelope) Wrap(encoded []byte) []byte {
 	datagram := make([]byte, 1, headerBytes+len(encoded)+sealOverhead)
 	datagram[0] = Format
 	datagram = binary.BigEndian.AppendUint64(datagram, uint64(e.session))
-	if e.key == nil {
+	if e.ring == nil {
 		datagram = append(datagram, encoded...)
 		return binary.BigEndian.AppendUint32(datagram, crc32.Checksum(datagram, castagnoli))
 	}
@@ -90,7 +102,8 @@ func (e *Envelope) Wrap(encoded []byte) []byte {
 	e.counter++
 	datagram = binary.AppendUvarint(datagram, e.counter)
 	header := slices.Clone(datagram)
-	return e.own.Seal(datagram, nonce(e.counter), encoded, header)
+	e.own = e.own.with(e.ring.Keys()[0], e.session) // the counter runs on, so no key meets a nonce twice
+	return e.own.aead.Seal(datagram, nonce(e.counter), encoded, header)
 }
 
 // Unwrap returns a datagram's sender and message, or a Rejection.
@@ -104,11 +117,11 @@ func (e *Envelope) Unwrap(datagram []byte) (SessionID, Message, error) {
 	switch sealed := datagram[0]&sealedBit != 0; {
 	case datagram[0]&^sealedBit != Format:
 		err = UnknownFormat
-	case sealed && e.key == nil:
+	case sealed && e.ring == nil:
 		err = Sealed
 	case sealed:
 		encoded, err = e.unseal(from, datagram)
-	case e.key != nil:
+	case e.ring != nil:
 		err = Unsealed
 	default:
 		encoded, err = checkSum(datagram)
@@ -136,18 +149,25 @@ func (e *Envelope) unseal(from SessionID, datagram []byte) ([]byte, error) {
 	}
 	s, known := e.senders.Peek(from)
 	if !known {
-		s = &sender{aead: e.key.sessionCipher(from)}
+		s = new(sender)
 	}
 	header, sealed := datagram[:headerBytes+size], datagram[headerBytes+size:]
-	encoded, err := s.aead.Open(nil, nonce(counter), sealed, header)
-	if err != nil {
-		return nil, Unauthentic
+	for i, key := range e.ring.Keys() {
+		tried := s.with(key, from)
+		encoded, err := tried.aead.Open(nil, nonce(counter), sealed, header)
+		if err != nil {
+			continue
+		}
+		if !s.seen.admit(counter) {
+			return nil, Replayed
+		}
+		if s.keyed = tried; i > 0 {
+			e.ring.spareUses.Add(1)
+		}
+		e.senders.Add(from, s) // only now, so that forgeries take up no room
+		return encoded, nil
 	}
-	if !s.seen.admit(counter) {
-		return nil, Replayed
-	}
-	e.senders.Add(from, s) // only now, so that forgeries take up no room
-	return encoded, nil
+	return nil, Unauthentic
 }
 
 func nonce(counter uint64) []byte {

@@ -20,7 +20,11 @@ var (
 )
 
 func envelope(session SessionID, key *Key) *Envelope {
-	return must(NewEnvelope(session, key, DefaultDatagramBytes))
+	var ring *Keyring
+	if key != nil {
+		ring = NewKeyring(*key)
+	}
+	return must(NewEnvelope(session, ring, DefaultDatagramBytes))
 }
 
 func expectUnwrap(t *testing.T, e *Envelope, datagram []byte, want error) {
@@ -87,7 +91,7 @@ func TestFault15DatagramsStayWithinTheLimit(t *testing.T) {
 	longest := Encode(&Request{To: math.MaxUint64, At: math.MaxUint64, Keys: []string{strings.Repeat("k", model.MaxKeyBytes)}})
 	for _, key := range []*Key{nil, testKey} {
 		for _, limit := range []int{MinDatagramBytes, DefaultDatagramBytes, MaxDatagramBytes} {
-			e := must(NewEnvelope(1, key, limit))
+			e := must(NewEnvelope(1, envelope(1, key).ring, limit))
 			e.counter = math.MaxUint64 - 1
 			if size := len(e.Wrap(make([]byte, e.Room()))); size != limit || len(longest) > e.Room() {
 				t.Errorf("with a limit of %d, the room is %d and a full datagram has %d bytes", limit, e.Room(), size)
@@ -128,7 +132,7 @@ func TestFault9SendersAreBounded(t *testing.T) {
 	first := steady.Wrap(encoded)
 	expectUnwrap(t, receiver, first, nil)
 	for i := range SessionID(maxSenders + 10) {
-		passing := Envelope{session: i + 3, key: testKey, own: testKey.sessionCipher(i + 3)}
+		passing := Envelope{session: i + 3, ring: steady.ring}
 		expectUnwrap(t, receiver, passing.Wrap(encoded), nil)
 		if i == maxSenders/2 {
 			expectUnwrap(t, receiver, steady.Wrap(encoded), nil)
@@ -175,4 +179,22 @@ func FuzzUnwrap(f *testing.F) {
 			expectUnwrap(t, envelope(2, key), envelope(1, key).Wrap(input), want)
 		}
 	})
+}
+
+func TestKeysChangeWithinASession(t *testing.T) {
+	old, next := Key{1}, Key{2}
+	sender, receiver := envelope(1, &old), envelope(2, &old)
+	first := sender.Wrap(Encode(abort))
+	expectUnwrap(t, receiver, first, nil)
+	receiver.ring.Set([]Key{old, next})
+	late := sender.Wrap(Encode(abort))
+	sender.ring.Set([]Key{next, old})
+	expectUnwrap(t, receiver, sender.Wrap(Encode(abort)), nil)
+	expectUnwrap(t, receiver, first, Replayed)
+	receiver.ring.Set([]Key{next})
+	expectUnwrap(t, receiver, late, Unauthentic)
+	expectUnwrap(t, receiver, sender.Wrap(Encode(abort)), nil)
+	if uses := receiver.ring.SpareUses(); uses != 1 {
+		t.Errorf("the spare key was used %d times", uses)
+	}
 }

@@ -28,7 +28,7 @@ func carried[M Message](t *testing.T, m M, room int) M {
 
 func TestFault15AMessageAppearsOnlyOnceWhole(t *testing.T) {
 	rng := rand.New(rand.NewPCG(15, 15))
-	room := must(NewEnvelope(1, testKey, MinDatagramBytes)).Room()
+	room := must(NewEnvelope(1, NewKeyring(*testKey), MinDatagramBytes)).Room()
 	for _, size := range []int{1, room, 20 * room, MaxMessageBytes - 20} {
 		report := largeReport(size)
 		fragments := Split(KindReport, Encode(report), math.MaxUint32, math.MaxUint64, room)

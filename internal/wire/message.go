@@ -40,6 +40,8 @@ const (
 	KindFound
 	KindCatchUp
 	KindBusy
+	KindList
+	KindListed
 	// KindLimit is above every kind.
 	KindLimit
 )
@@ -47,7 +49,7 @@ const (
 var kindNames = [KindLimit]string{
 	"", "report", "data", "request", "interest", "probe", "echo", "abort", "fragment", "resend", "schedule", "beacon", "sample",
 	"online", "is_online", "uncached", "check", "checked", "hello", "demand", "lookup", "found",
-	"catch_up", "busy",
+	"catch_up", "busy", "list", "listed",
 }
 
 func (k Kind) String() string {
@@ -112,6 +114,10 @@ func newMessage(kind Kind) Message {
 		return new(CatchUp)
 	case KindBusy:
 		return new(Busy)
+	case KindList:
+		return new(List)
+	case KindListed:
+		return new(Listed)
 	default:
 		return nil
 	}
@@ -138,6 +144,8 @@ func Addressee(m Message) SessionID {
 	case *Check:
 		return m.To
 	case *CatchUp:
+		return m.To
+	case *List:
 		return m.To
 	case *Demand:
 		return m.To

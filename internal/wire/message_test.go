@@ -76,6 +76,8 @@ var samples = []struct {
 	{&Found{Lookup{To: 1, Key: "a"}, lineage, 2, "v"}, "97 15 01 a161 cea1a2a3a4 05 02 c40176"},
 	{&CatchUp{To: 1, At: 2, Holds: 3}, "94 16 01 02 03"},
 	{&Busy{Backlog: 4}, "92 17 04"},
+	{&List{To: 1, ID: 2, Listing: model.Listing{At: 5, Since: 4, Prefix: "a", From: "b"}}, "97 18 01 02 05 01 a161 c40162"},
+	{&Listed{To: 1, ID: 2, Lineage: lineage, Ctnc: 3, HasMore: true, Keys: []string{"ab", "ac"}}, "98 19 01 02 cea1a2a3a4 05 03 01 94 00 c4026162 01 c40163"},
 }
 
 func expectDecoded(t *testing.T, encoded []byte, want Message) {

@@ -17,6 +17,7 @@ import (
 	"cellcache/internal/api"
 	"cellcache/internal/httpd"
 	"cellcache/internal/versioning"
+	"cellcache/internal/wire"
 )
 
 // The routes that peers call.
@@ -51,6 +52,14 @@ func newClient(config *tls.Config) *http.Client {
 	}
 }
 
+// secrets has just nil if there are none.
+func (l *Log) secrets() []*wire.Key {
+	if secrets := l.config.Secrets(); len(secrets) > 0 {
+		return secrets
+	}
+	return []*wire.Key{nil}
+}
+
 // call sends a request to the named peer, and gives read the means to get each frame of the answer.
 func (l *Log) call(ctx context.Context, name, path string, request []byte, read func(next func() ([]byte, error)) error) error {
 	base := l.config.Peers[name]
@@ -61,7 +70,8 @@ func (l *Log) call(ctx context.Context, name, path string, request []byte, read 
 	defer cancel(nil)
 	stall := time.AfterFunc(stallTimeout+time.Duration(len(request)/slowRate)*time.Second, func() { cancel(errStalled) })
 	defer stall.Stop()
-	sent, body := beginSealing(l.config.Secret, path, nil)
+	secret := l.secrets()[0]
+	sent, body := beginSealing(secret, path, nil)
 	post, err := http.NewRequestWithContext(ctx, http.MethodPost, base.JoinPath(path).String(), bytes.NewReader(sent.seal(body, request)))
 	if err != nil {
 		return err
@@ -82,7 +92,7 @@ func (l *Log) call(ctx context.Context, name, path string, request []byte, read 
 		stall.Reset(stallTimeout)
 		return response.Body.Read(p)
 	})
-	received, err := beginOpening(l.config.Secret, path, sent.salts, in)
+	received, err := beginOpening(secret, path, sent.salts, in)
 	if err != nil {
 		return err
 	}
@@ -116,25 +126,29 @@ func (l *Log) Routes(routes httpd.Router) {
 type answerer func(ctx context.Context, request []byte, send func(frame []byte) error) error
 
 func (l *Log) serve(w http.ResponseWriter, r *http.Request, path string, answer answerer) error {
-	if caller, _ := netip.ParseAddrPort(r.RemoteAddr); l.config.Secret == nil && !l.config.Insecure && !caller.Addr().Unmap().IsLoopback() {
+	secrets := l.secrets()
+	if caller, _ := netip.ParseAddrPort(r.RemoteAddr); secrets[0] == nil && !l.config.Insecure && !caller.Addr().Unmap().IsLoopback() {
 		return httpd.WithStatus(http.StatusForbidden, errors.New("off loopback, peers need --key-file or a token"))
 	}
 	var request, earlier []byte
+	var secret *wire.Key
 	err := httpd.WithBody(w, r, saltBytes+4+maxFrameBytes, func(body []byte) error {
-		in := bytes.NewReader(body)
-		received, err := beginOpening(l.config.Secret, path, nil, in)
-		if earlier = received.salts; err == nil {
-			request, err = received.open(in)
+		for _, secret = range secrets {
+			in := bytes.NewReader(body)
+			received, err := beginOpening(secret, path, nil, in)
+			if earlier = received.salts; err == nil {
+				request, err = received.open(in)
+			}
+			if err == nil {
+				return nil
+			}
 		}
-		if err != nil {
-			return httpd.WithStatus(http.StatusForbidden, errUnauthentic)
-		}
-		return nil
+		return httpd.WithStatus(http.StatusForbidden, errUnauthentic)
 	})
 	if err != nil {
 		return err
 	}
-	sent, unsent := beginSealing(l.config.Secret, path, earlier)
+	sent, unsent := beginSealing(secret, path, earlier)
 	err = answer(r.Context(), request, func(frame []byte) error {
 		httpd.ExtendDeadline(w)
 		_, err := w.Write(sent.seal(unsent, frame))

@@ -26,9 +26,9 @@ import (
 type Config struct {
 	Name  string
 	Peers map[string]*url.URL
-	// Secret seals all that peers exchange. Without one, only callers on
+	// Secrets returns those that open what peers exchange; the first seals. Without any, only callers on
 	// loopback are heard, unless Insecure is set.
-	Secret   *wire.Key
+	Secrets  func() []*wire.Key
 	Insecure bool
 	// TLS is for peers with https URLs; nil trusts the system's roots.
 	TLS *tls.Config

@@ -57,7 +57,8 @@ func (b *backbone) open(i int, db kv.DB, now func() model.Instant) (versioning.L
 	if err != nil {
 		return nil, err
 	}
-	config := peerlog.Config{Name: fmt.Sprint("s", i), Peers: map[string]*url.URL{}, Secret: b.secret, Heartbeat: 10 * time.Millisecond}
+	secret := b.secret
+	config := peerlog.Config{Name: fmt.Sprint("s", i), Peers: map[string]*url.URL{}, Secrets: func() []*wire.Key { return []*wire.Key{secret} }, Heartbeat: 10 * time.Millisecond}
 	for other, address := range b.urls {
 		if other != i {
 			config.Peers[fmt.Sprint("s", other)] = address
