@@ -15,7 +15,7 @@ test:
 
 # Left out are packages that run on one goroutine, and tests of whole processes, whose
 # code the rest covers; under the detector they take long. RACE_SKIP=none runs them too.
-RACE_SKIP ?= /(sim|experiments|ir|table|importer|e2e|chaos)$$
+RACE_SKIP ?= /(sim|experiments|lab|ir|table|importer|e2e|chaos|install|cmd/cellcache)$$
 
 race:
 	go test -race -short $$(go list ./... | grep -Ev '$(RACE_SKIP)')
@@ -27,13 +27,13 @@ lint: $(LINT)
 	@unformatted=$$(gofmt -l .) && test -z "$$unformatted" || { echo "gofmt would change: $$unformatted"; exit 1; }
 	go vet ./...
 	$(LINT) run ./...
-	cd deploy/dashboards && go vet . && ../../$(LINT) run .
+	for module in deploy/dashboards bench tools/goredis; do (cd $$module && go vet ./... && $(CURDIR)/$(LINT) run ./...) || exit 1; done
+	cd tools && ../$(LINT) run ./typecheck
 
 # Only Linux is tested; the others must at least compile.
 cross:
-	GOOS=darwin GOARCH=arm64 go build ./...
-	GOOS=windows GOARCH=amd64 go build ./...
-	GOOS=linux GOARCH=arm go build ./...
+	go -C tools build -o ../bin/typecheck ./typecheck
+	bin/typecheck darwin/arm64 windows/amd64 linux/arm
 
 fuzz:
 	@set -e; for file in $$(git grep -l '^func Fuzz'); do \

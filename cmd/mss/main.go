@@ -9,6 +9,7 @@ import (
 	"io"
 	"net/http"
 	"net/netip"
+	"runtime"
 	"strconv"
 	"strings"
 	"time"
@@ -58,7 +59,12 @@ type flags struct {
 	daemon.Flags     `embed:""`
 }
 
+// ballastBytes, never touched, spaces out the collections of a heap that is small, since
+// the database is mapped. The process may grow by as much.
+const ballastBytes = 32 << 20
+
 func main() {
+	defer runtime.KeepAlive(make([]byte, ballastBytes))
 	var f flags
 	cli.Parse(&f, "mss", description, "MSS",
 		kong.Vars{"http": api.DefaultStationAddr, "group": transport.DefaultGroup, "schemes": strings.Join(ir.Names(), ", ")})

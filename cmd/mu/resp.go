@@ -4,16 +4,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
-	"strings"
 	"time"
 
 	"cellcache"
+	"cellcache/internal/cli"
 	"cellcache/internal/daemon"
 	"cellcache/internal/resp"
 )
-
-const maxPasswordBytes = 1024
 
 type respFlags struct {
 	Resp             string        `placeholder:"ADDR" help:"Also serve reads in the Redis protocol, as on 127.0.0.1:6379."`
@@ -29,7 +26,7 @@ func (f respFlags) serve(unit *cellcache.Unit, env daemon.Environment) (io.Close
 	if f.Resp == "" {
 		return unit, nil
 	}
-	password, err := f.password()
+	password, err := cli.LoadSecret("--resp-password", f.RespPassword, f.RespPasswordFile)
 	if err != nil {
 		return nil, err
 	}
@@ -59,28 +56,4 @@ func (f respFlags) freshness() ([]cellcache.ReadOption, error) {
 	default:
 		return []cellcache.ReadOption{cellcache.MaxAge(age)}, nil
 	}
-}
-
-func (f respFlags) password() (string, error) {
-	password := f.RespPassword
-	switch {
-	case password == "" && f.RespPasswordFile == "":
-		return "", nil
-	case password != "" && f.RespPasswordFile != "":
-		return "", errors.New("both --resp-password and --resp-password-file are set, as flags or in the environment; keep one")
-	case password == "":
-		file, err := os.Open(f.RespPasswordFile)
-		if err != nil {
-			return "", fmt.Errorf("--resp-password-file: %w", err)
-		}
-		content, err := io.ReadAll(io.LimitReader(file, 2*maxPasswordBytes))
-		if err = errors.Join(err, file.Close()); err != nil {
-			return "", fmt.Errorf("--resp-password-file: %w", err)
-		}
-		password = strings.TrimSpace(strings.TrimPrefix(string(content), "\ufeff"))
-	}
-	if password == "" || len(password) > maxPasswordBytes || strings.ContainsAny(password, "\r\n\x00") {
-		return "", fmt.Errorf("the password for --resp must be one line of 1 to %d bytes", maxPasswordBytes)
-	}
-	return password, nil
 }

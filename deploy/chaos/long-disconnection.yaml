@@ -1,5 +1,5 @@
-# Every unit is out of range for longer than a report reaches back, and so
-# must drop its whole cache when it returns.
+# Every unit is out of range for longer than the window. Under auto it catches
+# up when it returns; under the papers' schemes it must drop its whole cache.
 faults:
   - kind: disconnection
     for: window + 3s

@@ -142,15 +142,15 @@ func (s *stack) isWatched(t *testing.T, units int) {
 	})
 }
 
-// sawEveryCacheDropped shows that the long disconnection did outlast the window.
-func (s *stack) sawEveryCacheDropped(t *testing.T) {
-	query := s.url(t, "prometheus", 9090) + "/api/v1/query?query=" + url.QueryEscape("mu_cache_drops_total > 0")
+// keptEveryCache shows that every unit lost its station, and that not even the long disconnection cost it its cache.
+func (s *stack) keptEveryCache(t *testing.T) {
+	query := s.url(t, "prometheus", 9090) + "/api/v1/query?query=" + url.QueryEscape("mu_reconnections_total > 0 and mu_cache_drops_total == 0")
 	s.await(t, func() error {
 		answer, err := get[struct {
 			Data struct{ Result []json.RawMessage }
 		}](query)
 		if units := len(answer.Data.Result); err == nil && units != 6 {
-			return fmt.Errorf("%d of 6 units have dropped their cache", units)
+			return fmt.Errorf("%d of 6 units came back with their cache", units)
 		}
 		return err
 	})

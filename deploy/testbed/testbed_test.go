@@ -38,7 +38,7 @@ func TestTestbed(t *testing.T) {
 		step(name, scenario(name))
 	}
 	step("targets", func(t *testing.T) { s.isWatched(t, 6) })
-	step("caches were dropped", s.sawEveryCacheDropped)
+	step("caches were kept", s.keptEveryCache)
 	step("dashboards", func(t *testing.T) { t.Log(s.run(t, s.checkQueries(t)...)) })
 	step("scale", func(t *testing.T) {
 		s.up(t, "--no-deps", "--scale=mu-a=3", "mu-a")

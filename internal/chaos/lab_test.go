@@ -64,7 +64,7 @@ func newLab(t *testing.T, p pace, cells ...string) *lab {
 	for i, cell := range cells {
 		site, address := join(cell, "station", cells[i:i+1])
 		backbone.Plug(site.Host, "wan0", fmt.Sprintf("10.10.0.%d/24", i+1))
-		l.daemons[cell] = site.Station(cell, append(peers, "--http=0.0.0.0:7701", "--token=sesame", "--period="+p.period, "--window=5m")...)
+		l.daemons[cell] = site.Station(cell, append(peers, "--http=0.0.0.0:7701", "--token=sesame", "--period="+p.period, "--window=5m", "--scheme=ctnc")...)
 		stations = append(stations, address+":7701")
 	}
 	for name, in := range map[string][]string{"fixed": cells[:1], "van": cells} {

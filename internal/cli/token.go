@@ -18,33 +18,31 @@ type Token struct {
 }
 
 // Load returns the token, or "" if neither flag was given.
-func (t Token) Load() (string, error) {
-	switch {
-	case t.Token != "" && t.TokenFile != "":
-		return "", errors.New("both --token and --token-file are set, as flags or in the environment; keep one")
-	case t.Token != "":
-		return checkToken("--token", t.Token)
-	case t.TokenFile == "":
-		return "", nil
-	}
-	file, err := os.Open(t.TokenFile)
-	if err != nil {
-		return "", fmt.Errorf("--token-file: %w", err)
-	}
-	defer func() { _ = file.Close() }()
-	content, err := io.ReadAll(io.LimitReader(file, 2*maxTokenBytes))
-	if err != nil {
-		return "", fmt.Errorf("--token-file: %w", err)
-	}
-	return checkToken("--token-file "+t.TokenFile, strings.TrimPrefix(string(content), "\ufeff"))
-}
+func (t Token) Load() (string, error) { return LoadSecret("--token", t.Token, t.TokenFile) }
 
-// checkToken keeps the token out of its errors, which end up in logs.
-func checkToken(source, token string) (string, error) {
-	token = strings.TrimSpace(token)
-	unfitForHeader := func(r rune) bool { return r < ' ' || r > '~' }
-	if token == "" || len(token) > maxTokenBytes || strings.ContainsFunc(token, unfitForHeader) {
-		return "", fmt.Errorf("%s: a token is one line of 1 to %d printable ASCII characters", source, maxTokenBytes)
+// LoadSecret returns the value of a flag, or what is in the file that flag-file
+// names. It keeps the secret out of its errors, which end up in logs.
+func LoadSecret(flag, secret, path string) (string, error) {
+	switch {
+	case secret == "" && path == "":
+		return "", nil
+	case secret != "" && path != "":
+		return "", fmt.Errorf("both %s and %[1]s-file are set, as flags or in the environment; keep one", flag)
+	case path != "":
+		file, err := os.Open(path)
+		if err != nil {
+			return "", fmt.Errorf("%s-file: %w", flag, err)
+		}
+		content, err := io.ReadAll(io.LimitReader(file, 2*maxTokenBytes))
+		if err = errors.Join(err, file.Close()); err != nil {
+			return "", fmt.Errorf("%s-file: %w", flag, err)
+		}
+		flag, secret = flag+"-file "+path, strings.TrimPrefix(string(content), "\ufeff")
 	}
-	return token, nil
+	secret = strings.TrimSpace(secret)
+	unfitForHeader := func(r rune) bool { return r < ' ' || r > '~' }
+	if secret == "" || len(secret) > maxTokenBytes || strings.ContainsFunc(secret, unfitForHeader) {
+		return "", fmt.Errorf("%s: it must be one line of 1 to %d printable ASCII characters", flag, maxTokenBytes)
+	}
+	return secret, nil
 }

@@ -123,6 +123,9 @@ func (d *Daemon) AwaitLog(text string) {
 	apitest.Eventually(d.site.T, "a log line with "+text, func() bool { return strings.Contains(d.log.String(), text) })
 }
 
+// Log returns what it has logged since then.
+func (d *Daemon) Log() string { return d.log.String() }
+
 // transcript is a process's output, readable while it grows.
 type transcript struct {
 	mu   sync.Mutex

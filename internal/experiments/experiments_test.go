@@ -96,10 +96,20 @@ func TestEveryExperimentGivesTheSameBytesForASeed(t *testing.T) {
 // The totals of an independent model of the SN paper, for a unit that never leaves.
 func TestSerialNumberTotalsMatchTheReference(t *testing.T) {
 	want := map[string]float64{"at": 501, "ts": 821, "bs": 583, "sn": 510, "none": 1000}
-	for _, row := range run(t, "sn-disconnection p=0 warmup=0 queries=4000").Rows {
+	for _, row := range run(t, "sn-disconnection scheme=at,ts,bs,sn,none p=0 warmup=0 queries=4000").Rows {
 		scheme := row.Point.Text("scheme")
 		if got := row.Mean["total_kb"]; math.Abs(got/want[scheme]-1) > 0.1 {
 			t.Errorf("%s took %.0f KB, and the reference %.0f", scheme, got, want[scheme])
+		}
+	}
+}
+
+func TestAutoTakesNoMoreThanTheBestOfThePapers(t *testing.T) {
+	for _, p := range []string{"0", "0.2"} {
+		rows := run(t, "sn-disconnection scheme=auto,sn,at warmup=0 queries=4000 p="+p).Rows
+		auto, sn, at := rows[0].Mean, rows[1].Mean, rows[2].Mean
+		if auto["wire_kb"] > 1.02*min(sn["wire_kb"], at["wire_kb"]) || auto["upkeep_kb"] > sn["upkeep_kb"]/3 {
+			t.Errorf("at p=%s auto took %v, sn %v and at %v", p, auto, sn, at)
 		}
 	}
 }

@@ -16,7 +16,12 @@ func TestGroupsPairWithInterfaces(t *testing.T) {
 		{"239.0.0.1:1 239.0.0.2:2", "a b c", "2 groups and 3 interfaces"},
 		{"239.0.0.1", "", "not an address and port"},
 	} {
-		if got := fmt.Sprint(Cells(strings.Fields(c.groups), strings.Fields(c.ifaces))); !strings.Contains(got, c.want) {
+		cells, err := Cells(strings.Fields(c.groups), strings.Fields(c.ifaces))
+		var pairs []string
+		for _, cell := range cells {
+			pairs = append(pairs, fmt.Sprintf("{%v %s}", cell.Group, cell.Iface))
+		}
+		if got := fmt.Sprint(pairs, err); !strings.Contains(got, c.want) {
 			t.Errorf("groups %q on %q: got %s, want %s", c.groups, c.ifaces, got, c.want)
 		}
 	}

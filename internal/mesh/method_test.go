@@ -64,6 +64,7 @@ func TestUpdatesAreObserved(t *testing.T) {
 	for name, keepsBusy := range map[string]bool{"ca": true, "piu": false} {
 		method, _ := MethodByName(name)
 		p := newPlacement(method, cache.Limits{Items: 1, Bytes: 1 << 20}, 0)
+		cache.New(p.limits, p.policy, nil)
 		var now model.Instant
 		for version := range model.Version(20) {
 			now = now.Add(time.Minute)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"maps"
 	"math"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -43,6 +44,7 @@ type popularity struct {
 	credit           int
 	score            float64 // requests made or spared, fading with time
 	scored, nextPoll model.Instant
+	asker            netip.AddrPort // the last
 }
 
 func newDemand(period time.Duration, isAuto bool) *demand {
@@ -51,27 +53,34 @@ func newDemand(period time.Duration, isAuto bool) *demand {
 }
 
 // request earns piggybacks only if the asker would hear them.
-func (d *demand) request(now model.Instant, key string, isFromCell bool) {
-	credit := 0
-	switch score, _ := d.of(now, key); {
+// It reports whether another unit has just asked too.
+func (d *demand) request(now model.Instant, key string, asker netip.AddrPort, isFromCell bool) (isShared bool) {
+	p, credit := d.track(now, wire.HashKey(key)), 0
+	isShared, p.asker = p.asker.IsValid() && p.asker != asker && now.Sub(p.scored) <= sharedWithin, asker
+	switch {
 	case isFromCell && !d.isAuto:
 		credit = requestCredit
-	case isFromCell && score+1 >= hotScore:
+	case isFromCell && d.score(now, p)+1 >= hotScore:
 		credit = wire.MaxRarity + 1
 	}
-	d.raise(now, wire.HashKey(key), credit, 1)
+	d.raise(now, p, credit, 1)
+	return isShared
 }
 
 func (d *demand) confirm(now model.Instant, key wire.KeyHash) {
-	d.raise(now, key, interestCredit, interestCredit-pollBelow)
+	d.raise(now, d.track(now, key), interestCredit, interestCredit-pollBelow)
 }
 
-func (d *demand) raise(now model.Instant, key wire.KeyHash, credit int, weight float64) {
+func (d *demand) track(now model.Instant, key wire.KeyHash) *popularity {
 	p, known := d.keys.Get(key)
 	if !known {
 		p = &popularity{scored: now}
 		d.keys.Add(key, p)
 	}
+	return p
+}
+
+func (d *demand) raise(now model.Instant, p *popularity, credit int, weight float64) {
 	p.credit, p.score, p.scored = max(p.credit, credit), d.score(now, p)+weight, now
 }
 

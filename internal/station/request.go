@@ -47,10 +47,9 @@ func (m *Machine) request(now model.Instant, peer, replyTo model.Address, r *wir
 func (m *Machine) enqueue(now model.Instant, r *wire.Request, peer, replyTo model.Address) {
 	for _, key := range r.Keys {
 		to := replyTo
-		if m.config.isAuto() && m.config.Rate == 0 && now.Sub(m.demand.lastAsked(key)) > sharedWithin {
+		if isShared := m.demand.request(now, key, peer.AddrPort, replyTo.IsCell()); !isShared && m.config.isAuto() && m.config.Rate == 0 {
 			to = peer
 		}
-		m.demand.request(now, key, replyTo.IsCell())
 		if m.asks.isFull() {
 			m.stats.Shed++
 		} else if !m.asks.add(now, ask{key, r.At, to}) {

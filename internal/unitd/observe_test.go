@@ -63,9 +63,9 @@ func TestMetricsMatchTheirListAndPassTheLinter(t *testing.T) {
 
 func TestMetricsOfAMeshUnitMatchTheirList(t *testing.T) {
 	c := newCellWith(t, cellcache.Config{Mesh: &cellcache.Mesh{}})
+	c.unit.AwaitStatus("a path of one hop", func(s apitest.Status) bool { return s.Hops == 1 && s.Parent == "" })
 	for range 2 {
 		apitest.MatchMetrics(t, c.unitMetrics, filepath.Join("testdata", "mu-mesh-metrics.txt"), *update)
 		c.unit.Read(apitest.After(c.station.Put("tea", "2.40")), "tea")
 	}
-	c.unit.AwaitStatus("a path of one hop", func(s apitest.Status) bool { return s.Hops == 1 && s.Parent == "" })
 }

@@ -3,6 +3,7 @@ package wire
 import (
 	"bytes"
 	"sync"
+	"unsafe"
 
 	"github.com/vmihailenco/msgpack/v5"
 	"github.com/vmihailenco/msgpack/v5/msgpcode"
@@ -156,6 +157,12 @@ func (c *coder) read(limit int) []byte {
 	return b
 }
 
+// readText spares a second copy: nothing else has the bytes that read returns.
+func (c *coder) readText(limit int) string {
+	b := c.read(limit)
+	return unsafe.String(unsafe.SliceData(b), len(b))
+}
+
 func (c *coder) bytes(b *[]byte) {
 	switch {
 	case !c.next():
@@ -171,7 +178,7 @@ func (c *coder) value(s *string) {
 	switch {
 	case !c.next():
 	case c.reading:
-		*s = string(c.read(model.MaxValueBytes))
+		*s = c.readText(model.MaxValueBytes)
 	default:
 		_ = c.enc.EncodeBytesLen(len(*s))
 		c.out.WriteString(*s)
@@ -182,7 +189,7 @@ func (c *coder) text(s *string, check func(string) error) {
 	switch {
 	case !c.next():
 	case c.reading:
-		*s = string(c.read(model.MaxKeyBytes))
+		*s = c.readText(model.MaxKeyBytes)
 		c.require(check(*s) == nil)
 	default:
 		_ = c.enc.EncodeString(*s)
