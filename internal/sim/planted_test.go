@@ -114,7 +114,7 @@ func TestPlantedBugsAreCaught(t *testing.T) {
 			if test == "" {
 				test = "TestFaultSearch/ctnc/embedded"
 			}
-			output, err := exec.CommandContext(t.Context(), "go", "test", "-vet=off", "-overlay", b.plant(t), "-run", test, ".").CombinedOutput()
+			output, err := exec.CommandContext(t.Context(), "go", "test", "-vet=off", "-ldflags=-s -w", "-overlay", b.plant(t), "-run", test, ".").CombinedOutput()
 			if err == nil || !strings.Contains(string(output), cmp.Or(b.complaint, string(b.broken))) {
 				t.Fatalf("%s did not report %q:\n%s", test, cmp.Or(b.complaint, string(b.broken)), output)
 			}

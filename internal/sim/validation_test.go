@@ -68,7 +68,14 @@ func TestLostInvalidation(t *testing.T) {
 func TestRepeatedRequest(t *testing.T) {
 	s := newValidationScene(t, validation.DefaultLimits)
 	u := s.holder(UnitConfig{Limits: cache.Limits{Items: 1, Bytes: 1 << 20}, Calls: true})
-	u.Link.Duplication = 1
+	replies := 0
+	u.Link.Filter = func(transit Transit) bool { // every other reply is lost, so each key is asked for twice
+		if s.message(transit).Kind() != wire.KindData {
+			return true
+		}
+		replies++
+		return replies%2 == 0
+	}
 	for _, key := range []string{"a", "b"} { // the second evicts the first
 		s.read(u, fresh, key)
 		s.Run(2 * time.Minute)

@@ -31,7 +31,7 @@ func (m *Machine) mayFollow(now model.Instant, c *contact, echo *wire.Echo, aske
 	// Another database is followed only if one of our own stations was wiped or restored.
 	isOurs := m.config.FollowAnyHistory || slices.Contains(cs.names, c.profile.Name)
 	hasBetter := slices.ContainsFunc(cs.all, func(other *contact) bool {
-		return other.report.Lineage.History == view.Lineage.History && now.Sub(other.heard) < silentPeriods*view.Period
+		return m.isAllowed(other) && other.report.Lineage.History == view.Lineage.History && now.Sub(other.heard) < silentPeriods*view.Period
 	})
 	if !isOurs {
 		if !c.refused {

@@ -37,7 +37,7 @@ func (m *Machine) needsProbe(now model.Instant, c *contact) bool {
 	case c == cs.current:
 		// A station that was behind is asked again once it should know the snapshot.
 		shouldKnow := c.report.Ctnc >= view.Version || c.anchor.completeAt(c.report.Stamp) > m.advanced
-		return (c.suspect && hasChoice) || ((c.loose || c.isByWallClock) && isRested) || (!c.continues && shouldKnow)
+		return ((c.suspect || c.tries >= deafAfter) && hasChoice) || ((c.loose || c.isByWallClock) && isRested) || (!c.continues && shouldKnow)
 	case !m.isAllowed(c):
 		return false
 	case m.isMisplaced():
