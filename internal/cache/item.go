@@ -9,8 +9,12 @@ import (
 	"cellcache/internal/model"
 )
 
-// useGrain spares a hot item's cache line a write on every hit.
-const useGrain = time.Millisecond
+// A use is recorded only so long after the last, since the write takes the item's
+// cache line from every other core. An item that has had hotUses gets the coarser grain.
+const (
+	useGrain, hotUseGrain = time.Millisecond, 20 * time.Millisecond
+	hotUses               = 64
+)
 
 // Source is how an item came to the cache.
 type Source uint8
@@ -39,7 +43,7 @@ type Item struct {
 	lastUsed   atomic.Int64
 	next       *Item         // in its bucket of ids
 	lengths    uint32        // the value's, then keyBits of the key's
-	uses       atomic.Uint32 // at most one a millisecond
+	uses       atomic.Uint32 // at most one a grain
 	slot       int32         // for the policy's use
 	tag        uint16        // of the key's hash
 	exists     bool
@@ -70,15 +74,18 @@ func (i *Item) Entry() model.Entry {
 
 // Touch records a use. It is safe for concurrent use.
 func (i *Item) Touch(now model.Instant) {
-	if now.Sub(i.LastUsed()) >= useGrain {
-		i.lastUsed.Store(int64(now))
-		if i.uses.Load() < math.MaxInt32 {
+	uses, grain := i.uses.Load(), useGrain
+	if uses >= hotUses {
+		grain = hotUseGrain
+	}
+	if now.Sub(i.LastUsed()) >= grain {
+		if i.lastUsed.Store(int64(now)); uses < math.MaxInt32 {
 			i.uses.Add(1)
 		}
 	}
 }
 
-// LastUsed returns the instant of the last use, to within a millisecond.
+// LastUsed returns the instant of the last use, to within its grain.
 func (i *Item) LastUsed() model.Instant { return model.Instant(i.lastUsed.Load()) }
 
 // WasHit reports whether the item was used after it was admitted.
