@@ -29,7 +29,7 @@ func meshComparison() lab.Experiment {
 			lab.Seconds("keepalive", "Time between renewals of a lease", 1, 3600, 60),
 			lab.Seconds("hop_delay", "Delay of one hop", 0.0001, 1, 0.002),
 			lab.Seconds("timeout", "Time after which a query is given up", 1, 3600, 30),
-			lab.Seconds("warmup", "Time before measuring", 0, day, 1000), durationParam(1000),
+			lab.Seconds("warmup", "Time before measuring", 0, day, 8000), durationParam(2000),
 		}, energyParams()),
 		Measures: []lab.Measure{
 			{Name: "response_ms", Label: "Mean response (ms)", Decimals: 1},

@@ -26,7 +26,7 @@ type want struct {
 	sent    model.Instant
 	due     model.Instant
 
-	backlog time.Duration // the longest since it was sent
+	backlog       time.Duration // the longest since it was sent
 	hasAskedChild bool
 }
 
@@ -102,9 +102,21 @@ func (f *fetcher) isBusy(now model.Instant) bool { return now < f.busyUntil }
 
 // startOver forgets past failures, which say nothing about a new or returned station.
 func (f *fetcher) startOver(due model.Instant) {
-	f.busyUntil = model.LongAgo
+	f.backlog, f.busyUntil = 0, model.LongAgo
 	for _, w := range f.inFlight {
 		w.tries, w.due = 0, due
+	}
+}
+
+func (m *Machine) hearBusy(now model.Instant, isCurrent bool, backlog time.Duration) {
+	switch f := &m.fetcher; {
+	case isCurrent:
+		if f.backlog, f.busyUntil = backlog, now.Add(wire.BusyEvery*5/2); min(m.backoff.roundTrip, maxPause) <= backlog*3/2 {
+			m.backoff.roundTrip = 0 // it may have been the queue's, which is now allowed for apart
+		}
+	case f.backlog > 0 && !f.isBusy(now):
+		// Another station is heard where ours was until just now, so the unit may have moved.
+		f.backlog, m.contacts.current.suspect = 0, true
 	}
 }
 

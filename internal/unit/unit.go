@@ -169,9 +169,7 @@ func (m *Machine) dispatch(now model.Instant, from wire.SessionID, peer model.Ad
 			m.hearListed(now, message)
 		}
 	case *wire.Busy:
-		if isCurrent {
-			m.fetcher.backlog, m.fetcher.busyUntil = message.Backlog.Duration(), now.Add(wire.BusyEvery*5/2)
-		}
+		m.hearBusy(now, isCurrent, message.Backlog.Duration())
 	case *wire.IsOnline:
 		if isCurrent && message.To == m.envelope.Session() {
 			m.ask(now)
