@@ -70,7 +70,7 @@ func serialExperiment(name, about, x string, p, u lab.Param) lab.Experiment {
 			{Name: "hit_ratio", Label: "Hit ratio", Decimals: 3},
 			{Name: "wrong_reads", Label: "Wrong reads", IsTotal: true},
 		},
-		Plots: []lab.Plot{{X: x, Y: "total_kb", LogY: true}, {X: x, Y: "wire_kb", LogY: true}, {X: x, Y: "hit_ratio"}},
+		Plots: []lab.Plot{{X: x, Y: "total_kb", LogY: true}, {X: x, Y: "wire_kb"}, {X: x, Y: "hit_ratio"}},
 	}
 }
 
