@@ -64,10 +64,10 @@ func (m *Machine) examine(now model.Instant) {
 }
 
 func (m *Machine) noteReported(now model.Instant, bytes int) {
-	e, copies := &m.early, time.Duration(len(m.callers.all))
-	gap := max(cmp.Or(m.config.MinGap, DefaultMinGap), copies*copyTime)
+	e, copies := &m.early, len(m.callers.all)
+	gap := max(cmp.Or(m.config.MinGap, DefaultMinGap), time.Duration(copies)*copyTime)
 	if m.config.Rate > 0 {
-		gap = max(gap, earlyShare*(1+copies)*m.downlink.pacer.TimeFor(bytes+m.envelope.Overhead()))
+		gap = max(gap, time.Duration(earlyShare*(1+copies))*m.downlink.pacer.TimeFor(bytes+m.envelope.Overhead()))
 	}
 	if e.isWanted, e.notBefore, e.calm = false, now.Add(gap), e.calm+1; e.calm > calmReports {
 		e.repeats, e.calm = max(0, e.repeats-1), 0

@@ -24,7 +24,7 @@ func listen(t *testing.T, unit apitest.API, query string, header http.Header) (n
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, unit.URL+"/v1/watch?"+query, nil)
 	apitest.Must(t, err)
 	maps.Copy(request.Header, header)
-	response, err := unit.Client.Do(request) //nolint:bodyclose // closed in Cleanup
+	response, err := unit.Client.Do(request)
 	apitest.Must(t, err)
 	t.Cleanup(func() {
 		cancel()

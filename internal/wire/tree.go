@@ -13,11 +13,11 @@ type NodeID uint32
 // Cost says how poor a link is, in thousandths.
 type Cost uint16
 
-// Bounds on a path.
-const (
-	MaxCost Cost = 1000
-	MaxHops      = 16
-)
+// MaxCost is that of a link that carries nothing.
+const MaxCost Cost = 1000
+
+// MaxHops bounds a path.
+const MaxHops = 16
 
 // Hello offers a unit's path to its neighbours, and lets them measure their link to it.
 type Hello struct {
