@@ -98,16 +98,23 @@ func (l *Load) Prepare(ctx context.Context, patience time.Duration) error {
 	return nil
 }
 
+// lastWritesTime is how long the writes under way at the end get to finish.
+const lastWritesTime = 2 * time.Second
+
 // Run writes and reads until ctx ends.
 func (l *Load) Run(ctx context.Context) {
 	var workers sync.WaitGroup
+	// A write that was cut off could commit after Close, and leave its keys behind.
+	writing, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	defer cancel()
 	workers.Go(func() {
-		atRate(ctx, l.config.WriteRate, func() { _ = l.write(ctx, l.draw(l.config.KeysPerWrite)) }) // it is counted
+		atRate(ctx, l.config.WriteRate, func() { _ = l.write(writing, l.draw(l.config.KeysPerWrite)) }) // it is counted
 	})
 	workers.Go(func() { l.keepFindingUnits(ctx) })
 	for pause(ctx, time.Minute) {
 		l.checker.Forget(l.now() - memory)
 	}
+	defer time.AfterFunc(lastWritesTime, cancel).Stop()
 	workers.Wait()
 }
 
