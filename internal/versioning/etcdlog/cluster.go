@@ -40,6 +40,10 @@ func isDenied(err error) bool {
 // member refuses for good. A cluster that is only out of reach passes.
 func (c Cluster) Check(ctx context.Context) error {
 	m, err := c.connectAny(ctx)
+	// A member that refuses our certificate hangs up, and gRPC may notice that before it reads why.
+	for tries := 4; tries > 0 && errors.Is(err, errConnectionLost); tries-- {
+		m, err = c.connectAny(ctx)
+	}
 	if err == nil {
 		m.close()
 	} else if isRefusal(err) {

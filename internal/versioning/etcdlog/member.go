@@ -71,7 +71,7 @@ func (m *member) close() {
 func (m *member) dial(ctx context.Context, _ string) (conn net.Conn, err error) {
 	switch {
 	case m.dialed.Swap(true):
-		err = errors.New("the connection was lost")
+		err = errConnectionLost
 	case m.endpoint.Scheme == "https":
 		config := cmp.Or(m.cluster.TLS, &tls.Config{}).Clone()
 		config.NextProtos = []string{"h2"}
@@ -86,6 +86,8 @@ func (m *member) dial(ctx context.Context, _ string) (conn net.Conn, err error) 
 	return watchedConn{conn, m.end}, nil
 }
 
+var errConnectionLost = errors.New("the connection was lost")
+
 // watchedConn tells of the failure that gRPC would hide behind a timeout.
 type watchedConn struct {
 	net.Conn
@@ -97,7 +99,7 @@ func (c watchedConn) Read(p []byte) (int, error) {
 	if op, ok := errors.AsType[*net.OpError](err); ok && op.Op == "remote error" { // a TLS alert
 		c.failed(refusef("%w; check --etcd-cert-file", err))
 	} else if err != nil {
-		c.failed(fmt.Errorf("the connection was lost: %w", err))
+		c.failed(fmt.Errorf("%w: %w", errConnectionLost, err))
 	}
 	return n, err
 }
