@@ -68,6 +68,8 @@ func decodeItem(key string, record []byte) (model.Entry, error) {
 	return e, malformed("an item", r)
 }
 
+func versionOfItem(record []byte) model.Version { return model.Version(pack.NewReader(record).Uint()) }
+
 func encodeCommit(c Commit) []byte {
 	var w pack.Writer
 	w.Uint(uint64(c.At))
