@@ -9,8 +9,8 @@ import (
 // Event says that the unit's snapshot has advanced.
 type Event struct {
 	Snapshot Snapshot
-	// Keys were in the cache and may have changed, or are new under a prefetched
-	// prefix. A key is named again only after it has been cached again.
+	// Keys were read or cached and may have changed, or are new under a prefetched
+	// prefix. One that was named or evicted is followed again once it is read.
 	Keys []string
 	// Missed means that any key may have changed: the listener was too slow, or
 	// the unit dropped its cache.

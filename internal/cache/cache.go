@@ -116,16 +116,22 @@ func (c *Cache) Entry(item *Item) model.Entry {
 	return entry
 }
 
+// HasRoomFor reports whether entry would fit beside the pinned items.
+func (c *Cache) HasRoomFor(entry model.Entry) bool {
+	isValid := len(entry.Key) <= model.MaxKeyBytes && len(entry.Value) <= model.MaxValueBytes
+	return isValid && c.unpinned.Items > 0 && int64(len(entry.Key)+len(entry.Value)+ItemOverhead) <= c.unpinned.Bytes
+}
+
 // Admit adds the fact if it is part of the current snapshot, is new, and can
 // fit. It evicts as needed, unless the policy turns it away, and reports whether it added.
 func (c *Cache) Admit(fact model.Fact, source Source, lastUsed model.Instant) bool {
-	view, size := c.View(), int64(len(fact.Key)+len(fact.Value)+ItemOverhead)
-	fits := c.unpinned.Items > 0 && size <= c.unpinned.Bytes && len(fact.Key) <= model.MaxKeyBytes && len(fact.Value) <= model.MaxValueBytes
-	if !view.Held() || !fact.HoldsAt(view.Version) || !fits || c.Get(fact.Key) != nil {
+	view := c.View()
+	if !view.Held() || !fact.HoldsAt(view.Version) || !c.HasRoomFor(fact.Entry) || c.Get(fact.Key) != nil {
 		return false
 	}
 	item := newItem(fact.Entry, source)
 	item.lastUsed.Store(int64(lastUsed))
+	size := item.Size()
 	for c.count >= c.limits.Items || c.bytes+size > c.limits.Bytes {
 		victim := c.policy.Victim(item)
 		if victim == item {

@@ -86,7 +86,7 @@ func (s *Status) measureCache(m metric.Emitter) {
 	m.Counter("cache_drops_total", "Times that the whole cache was dropped.", s.Drops)
 	m.Counter("cache_checks_total", "Times that the whole cache was checked with a station, item by item.", s.Checks)
 	m.Counter("invalidated_items_total", "Items dropped because a report named them.", s.Invalidated)
-	m.Counter("evicted_items_total", "Items dropped to make room.", s.Evicted)
+	m.Counter("evicted_items_total", "Items dropped to make room, or as no longer needed.", s.Evicted)
 	m.Counter("overheard_items_total", "Items renewed without asking, from a piggyback or another unit's reply.", s.Overheard)
 }
 

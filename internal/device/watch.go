@@ -15,7 +15,7 @@ import (
 const (
 	maxWatchers = 1024
 	// A watcher that falls further behind than this is told that it missed events.
-	maxQueuedEvents, maxQueuedEventKeys = 256, 1 << 16
+	maxQueuedEvents, maxQueuedEventKeys = 256, unit.MaxEventKeys
 )
 
 // Watcher is one listener's queue of events.
@@ -54,7 +54,13 @@ func (d *Device) Watch(prefix string) (*Watcher, error) {
 
 // offer never waits. It reports whether the watcher has now missed something.
 func (w *Watcher) offer(event unit.Event) (hasMissed bool) {
-	event.Keys = slices.DeleteFunc(slices.Clone(event.Keys), func(key string) bool { return !strings.HasPrefix(key, w.prefix) })
+	all := event.Keys
+	event.Keys = nil
+	for _, key := range all {
+		if strings.HasPrefix(key, w.prefix) {
+			event.Keys = append(event.Keys, key)
+		}
+	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if last := len(w.events) - 1; last >= 0 && len(w.events[last].Keys) == 0 && !w.events[last].IsReset {

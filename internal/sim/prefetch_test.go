@@ -2,6 +2,7 @@ package sim
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -11,6 +12,7 @@ import (
 	"cellcache/internal/unit"
 	"cellcache/internal/validation"
 	"cellcache/internal/versioning"
+	"cellcache/internal/wire"
 )
 
 func (s *scene) list(u *Unit, freshness unit.Freshness, prefix string, candidates []string) (found int) {
@@ -93,4 +95,91 @@ func TestPrefixThatDoesNotFitSaysSo(t *testing.T) {
 	s.Run(time.Minute)
 	status := u.Status()
 	s.require(strings.Contains(status.Unfetched, "do not fit") && status.RequestedKeys < 1000, "%q, after asking for %d keys", status.Unfetched, status.RequestedKeys)
+}
+
+func (s *scene) create(prefix string, n int) (keys []string, version model.Version) {
+	txn := versioning.Txn{Put: map[string]string{}}
+	for i := range n {
+		keys = append(keys, fmt.Sprintf("%s%016x", prefix, s.Random.Uint64()))
+		txn.Put[keys[i]] = ""
+	}
+	return keys, s.station.Write(txn)
+}
+
+func TestPrefixThatFitsAgainBecomesWhole(t *testing.T) {
+	s := newAutoScene(t)
+	s.start()
+	old, version := s.create("many/", 600)
+	u := s.join(UnitConfig{Limits: cache.Limits{Items: 1000, Bytes: 1 << 20}, Prefetch: []string{"many/"}})
+	s.awaitPrefetched(u, version)
+	keys, _ := s.create("many/", 600)
+	s.await("the overflow", func() bool { return strings.Contains(u.Status().Unfetched, "do not fit") })
+	s.awaitPrefetched(u, s.station.Write(versioning.Txn{Delete: old}))
+	s.require(s.list(u, fresh, "many/", append(old, keys...)) == 600, "the list is not whole")
+}
+
+func TestPrefixCountsAsListedBetweenSteadyCreations(t *testing.T) {
+	s := newAutoScene(t)
+	s.start()
+	u, timesWhole := s.join(UnitConfig{Limits: roomy, Prefetch: []string{"new/"}}), 0
+	for i := range 100 {
+		s.put(fmt.Sprint("new/", i), "", "new/busy", "")
+		if s.RunUntil(period/8, func() bool { return u.View().Version == s.station.Head().Version && u.Status().Unfetched == "" }) {
+			timesWhole++
+		}
+	}
+	s.require(timesWhole > 5, "it was whole after %d creations of 100", timesWhole)
+}
+
+func TestListingOutlastsTheRetentionOfItsSnapshot(t *testing.T) {
+	s := newAutoScene(t)
+	s.start()
+	keys, _ := s.create("many/", 15_000)
+	u := s.join(UnitConfig{Limits: roomy, Prefetch: []string{"many/"}})
+	u.Link.Delay = 100 * time.Millisecond
+	for range 120 { // keys come and go on both sides of the page that is being listed
+		created, _ := s.create("many/", 2)
+		s.station.Write(versioning.Txn{Delete: keys[len(keys)-1:]})
+		keys = append(keys, created...)
+		s.Run(period)
+	}
+	s.require(s.station.Head().Oldest > 100, "the station has kept snapshot %d", s.station.Head().Oldest)
+	s.require(u.Status().Items > 15_000, "it has %d items: %s", u.Status().Items, u.Status().Unfetched)
+	s.awaitPrefetched(u, s.station.Head().Version)
+	s.require(s.list(u, fresh, "many/", keys[15_000:]) == 15_120, "the list is not whole")
+}
+
+func TestPrefetchGoesOnPastAKeyThatCannotBeHad(t *testing.T) {
+	s := newAutoScene(t)
+	s.start()
+	u := s.join(UnitConfig{Limits: roomy, Prefetch: []string{"many/"}})
+	u.Link.Filter = func(transit Transit) bool {
+		data, isData := s.message(transit).(*wire.Data)
+		return !isData || !slices.ContainsFunc(data.Items, func(item wire.Item) bool { return item.Key == "many/lost" })
+	}
+	s.put("many/lost", strings.Repeat("x", 1150))
+	s.Run(2 * period)
+	s.put("many/later", strings.Repeat("x", 1150))
+	s.await("the later key", func() bool { return u.Caches("many/later") })
+	s.require(u.Status().Unfetched != "", "it passes for whole")
+	u.Link.Filter = nil
+	s.awaitPrefetched(u, s.station.Head().Version)
+}
+
+func TestPrefetchIsWholeSoonAfterACheck(t *testing.T) {
+	s := newAutoScene(t)
+	s.start()
+	keys, version := s.create("many/", 2000)
+	u := s.join(UnitConfig{Limits: roomy, Prefetch: []string{"many/"}})
+	s.awaitPrefetched(u, version)
+	u.MoveTo()
+	s.put(slices.Min(keys), "changed")
+	others, _ := s.create("other/", 20_000)
+	version = s.station.Write(versioning.Txn{Delete: others}) // too many updates to send
+	s.Run(2 * period)
+	u.Link.Delay = 100 * time.Millisecond // so that a refetch can end before the check does
+	u.MoveTo(s.station)
+	s.await("the check", func() bool { return u.View().Version >= version })
+	s.require(u.Status().Checks == 1, "%d checks", u.Status().Checks)
+	s.require(s.RunUntil(period, func() bool { return u.Status().Unfetched == "" }), "%s", u.Status().Unfetched)
 }

@@ -169,13 +169,16 @@ func (t *trial) build(scheme ir.Scheme, log Log) {
 	}
 }
 
+// ample holds every key of a trial.
+var ample = cache.Limits{Items: 1000, Bytes: 1 << 20}
+
 func (t *trial) buildUnits(hasValidators bool) {
 	w, count := t.World, 2+t.Random.IntN(2)
 	if t.isTree {
 		count += 2
 	}
 	for range count {
-		u := w.NewUnit(UnitConfig{Limits: cache.Limits{Items: pick(w, 4, 20, 1000), Bytes: pick[int64](w, 4<<10, 1<<20)}, Durable: w.Chance(0.5), Policy: pick(w, cache.PolicyNames()...)})
+		u := w.NewUnit(UnitConfig{Limits: cache.Limits{Items: pick(w, 4, 20, ample.Items), Bytes: pick(w, 4<<10, ample.Bytes)}, Durable: w.Chance(0.5), Policy: pick(w, cache.PolicyNames()...)})
 		u.Drift, u.WallError = t.drift(), pick(w, 0, ClockSkew, -ClockSkew)
 		u.Config.Calls, u.Config.Keepalive, u.Config.FollowAnyHistory = w.Chance(0.3), pick(w, time.Second, 0), hasValidators
 		if w.Chance(0.3) {
@@ -185,6 +188,7 @@ func (t *trial) buildUnits(hasValidators bool) {
 			u.Config.Mesh, u.Config.FollowAnyHistory = true, true
 			u.Config.Policy = pick(w, u.Config.Policy, pick(w, mesh.Methods...).Name)
 		}
+		u.Config.IsWatched = u.Config.Limits == ample && !t.isTree // events do not follow an evicted key
 		t.place(u, t.units)
 		u.Start()
 		t.units = append(t.units, u)
@@ -211,6 +215,11 @@ func (t *trial) expectAnswers() (err error) {
 	for i, r := range reads {
 		if t.RunUntil(r.Timeout, func() bool { return r.IsOver }); r.Err != nil {
 			err = errors.Join(err, fmt.Errorf("unit %d did not recover: %w", i, r.Err))
+		}
+	}
+	for i, u := range t.units {
+		if !t.RunUntil(calmPeriods*t.period, func() bool { return u.untoldChange() == nil }) {
+			err = errors.Join(err, fmt.Errorf("unit %d: %w", i, u.untoldChange()))
 		}
 	}
 	if t.backbone != nil && !t.RunUntil(calmPeriods*t.period, t.backbone.IsInStep) {

@@ -32,6 +32,8 @@ type UnitConfig struct {
 	Keepalive        time.Duration
 	FollowAnyHistory bool
 	Prefetch         []string
+	// IsWatched gives it a listener for change events.
+	IsWatched bool
 	// Mesh makes it part of a tree. Policy may then name a placement.
 	Mesh bool
 	// Scheme is needed only for one that package ir does not list.
@@ -60,6 +62,7 @@ type Unit struct {
 	air        unit.Air
 	neighbours []*Unit
 	pending    map[unit.ReadID]*Read
+	listener   *listener
 	starts     int
 	boots      int
 	booted     time.Duration
@@ -98,6 +101,8 @@ func (u *Unit) Start() {
 		u.air = u.machine
 	}
 	w.fail(err)
+	u.listener = newListener()
+	u.machine.Watch(u.Config.IsWatched)
 	u.tick(nil)
 }
 
@@ -139,6 +144,9 @@ func (u *Unit) tick(d *model.Datagram) {
 	}
 	u.Notices = append(u.Notices, out.Notices...)
 	u.setTimer(out.Wake)
+	for _, event := range out.Events {
+		u.listener.hear(u.world.now, event)
+	}
 	for _, done := range out.Done {
 		r := u.pending[done.ID]
 		delete(u.pending, done.ID)
@@ -194,6 +202,9 @@ func (u *Unit) end(r *Read, answer unit.Answer, err error) {
 	r.IsOver, r.Ended, r.Answer, r.Err = true, u.world.now, answer, err
 	if err == nil {
 		u.world.Checker.Observe(u.observed(r))
+	}
+	if err == nil && u.Config.IsWatched {
+		u.listener.keep(r)
 	}
 	if r.Then != nil {
 		r.Then(r)

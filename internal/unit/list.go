@@ -2,7 +2,6 @@ package unit
 
 import (
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 
@@ -42,12 +41,14 @@ func (m *Machine) expand(now model.Instant, r *read, askAt model.Instant) bool {
 	if l.hasSlots || p.through == 0 || p.through < l.needs {
 		return l.hasSlots
 	}
-	for _, key := range slices.Sorted(maps.Keys(p.keys)) {
+	var keys []string
+	for key := range p.keys {
 		if strings.HasPrefix(key, l.prefix) {
-			r.slots = append(r.slots, slot{Fact: model.Fact{Entry: model.Entry{Key: key}}})
+			keys = append(keys, key)
 		}
 	}
-	l.hasSlots, m.reads.keys = true, m.reads.keys+len(r.slots)
+	slices.Sort(keys)
+	r.slots, l.hasSlots, m.reads.keys = slotsFor(keys), true, m.reads.keys+len(keys)
 	m.fillOrFetch(now, r, askAt)
 	return true
 }

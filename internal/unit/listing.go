@@ -8,15 +8,26 @@ import (
 	"cellcache/internal/wire"
 )
 
-// relistAfter so many tries in vain, a listing begins again: its snapshot may be no longer kept.
-const relistAfter = 8
+// A station keeps a snapshot only so long. So a listing moves on to a newer one
+// after so many tries in vain, or when it has been at one for so many periods.
+const moveOnTries, moveOnPeriods = 8, 4
 
 // listing asks, page by page, for the keys that a prefetch may not know of.
 type listing struct {
 	model.Listing // At is 0 between listings
-	id            wire.ListID
-	tries         int
-	due           model.Instant
+	// resume is set after a move. Up to there, only what is new since the last snapshot is asked for.
+	resume string
+	moved  model.Instant
+	id     wire.ListID
+	tries  int
+	due    model.Instant
+}
+
+func (l *listing) moveOn(now model.Instant, to model.Version) {
+	if l.resume == "" && l.From != "" {
+		l.resume, l.Since = l.From, l.At
+	}
+	l.At, l.From, l.moved, l.tries = to, "", now, 0
 }
 
 // AskList sends a listing to the station, under the id that it returns.
@@ -34,27 +45,36 @@ func (m *Machine) sendList(id wire.ListID, l model.Listing) {
 
 func (m *Machine) tickListing(now model.Instant, p *prefetch) (wake model.Instant) {
 	l, view := &p.listing, m.View()
-	if m.isListed(p) || m.contacts.isLost(now) || now < p.restUntil {
+	if m.isListed(p) || m.contacts.isLost(now) || m.hasTooManyKeys(p) {
 		return model.Never
 	}
-	if l.At == 0 || (l.tries >= relistAfter && l.At != view.Version) {
-		m.lastListID++
-		if l.At == 0 && m.reads.lists == 0 {
-			l.due = max(l.due, now.Add(m.backoff.spread(view.Period)))
-		} else {
+	if l.At == 0 {
+		l.Listing = model.Listing{Prefix: p.prefix, At: view.Version, Since: p.through}
+		if m.reads.lists > 0 {
 			l.due = now
+		} else {
+			l.due = max(l.due, now.Add(m.backoff.spread(view.Period)))
 		}
-		l.Listing, l.id, l.tries = model.Listing{Prefix: p.prefix, At: view.Version, Since: p.through}, m.lastListID, 0
 	}
-	if l.due <= now {
-		m.sendList(l.id, l.Listing)
-		l.due, l.tries = now.Add(m.backoff.pause(l.tries, m.backoff.jitter())), l.tries+1
+	if l.due > now {
+		return l.due
 	}
+	isNewPage := l.tries == 0 && l.resume == ""
+	isLong := now.Sub(l.moved) >= moveOnPeriods*view.Period
+	if isNewPage && l.From == "" || l.At != view.Version && (l.tries >= moveOnTries || isNewPage && isLong) {
+		l.moveOn(now, view.Version)
+	}
+	if l.tries == 0 {
+		m.lastListID++
+		l.id = m.lastListID
+	}
+	m.sendList(l.id, l.Listing)
+	l.due, l.tries = now.Add(m.backoff.pause(l.tries, m.backoff.jitter())), l.tries+1
 	return l.due
 }
 
 func (m *Machine) hearListed(now model.Instant, listed *wire.Listed) {
-	i := slices.IndexFunc(m.prefetches, func(p *prefetch) bool { return p.listing.At != 0 && p.listing.id == listed.ID })
+	i := slices.IndexFunc(m.prefetches, func(p *prefetch) bool { return p.listing.tries > 0 && p.listing.id == listed.ID })
 	if i < 0 {
 		if m.config.Tree != nil {
 			m.lending.news.Listed = append(m.lending.news.Listed, listed)
@@ -62,22 +82,22 @@ func (m *Machine) hearListed(now model.Instant, listed *wire.Listed) {
 		return
 	}
 	p := m.prefetches[i]
-	if p.isStuck = len(p.keys) > m.config.Limits.Items; p.isStuck {
-		p.listing, p.restUntil = listing{}, now.Add(stuckPeriods*m.View().Period)
-		return
-	}
 	l := &p.listing
 	for _, key := range listed.Keys {
 		rest, isUnder := strings.CutPrefix(key, p.prefix)
 		if _, known := p.keys[key]; isUnder && !known {
-			if p.addMissing(key); l.Since != 0 {
-				m.noteCreated(key)
+			if p.addMissing(key); p.through != 0 {
+				m.noteChanged(key)
 			}
 		}
 		l.From = rest + "\x00"
 	}
-	if m.lastListID++; listed.HasMore {
-		l.id, l.tries, l.due = m.lastListID, 0, now
+	l.tries, l.due = 0, now
+	if l.resume != "" && (!listed.HasMore || l.From >= l.resume) {
+		l.From, l.Since, l.resume, l.moved = l.resume, p.through, "", now
+		return
+	}
+	if listed.HasMore {
 		return
 	}
 	at := l.At

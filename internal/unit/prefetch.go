@@ -1,8 +1,8 @@
 package unit
 
 import (
-	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -10,31 +10,22 @@ import (
 	"cellcache/internal/model"
 )
 
-const (
-	// A prefetch reads so many keys at a time; fewer if they come to too many bytes.
-	prefetchBatch, smallPrefetchBatch = 256, 32
-	// stuckPeriods is the pause after a batch of which nothing could be cached.
-	stuckPeriods = 16
-)
-
 // prefetch keeps all that is under a prefix in the cache.
 type prefetch struct {
 	prefix string
-	// keys has every key that exists in snapshot through, or did in one that a
-	// List is pinned to, and perhaps others. Its value says whether the key is being fetched.
+	// keys has every key that exists in snapshot through and is not known to be
+	// gone, and perhaps others. Its value says whether the key is in the refill.
 	keys    map[string]bool
 	through model.Version
-	listing listing
+	// absent are those of keys that were found to be gone.
+	absent map[string]struct{}
 
-	missing, absent []string
-	read            *read
-	batch           int
-	restUntil       model.Instant
-	isStuck         bool
+	listing listing
+	refill
 }
 
 func newPrefetch(prefix string) *prefetch {
-	return &prefetch{prefix: prefix, keys: map[string]bool{}, batch: prefetchBatch, restUntil: model.LongAgo}
+	return &prefetch{prefix: prefix, keys: map[string]bool{}, refill: refill{batch: refillBatch, restUntil: model.LongAgo}}
 }
 
 // prefetchOf returns the prefetch that covers a key or prefix, if one does.
@@ -75,6 +66,8 @@ func (m *Machine) isComplete(p *prefetch) bool {
 	return m.isListed(p) && len(p.missing) == 0 && p.read == nil
 }
 
+func (m *Machine) hasTooManyKeys(p *prefetch) bool { return len(p.keys) > m.config.Limits.Items }
+
 // noteMissing follows the removal of an item from the cache.
 func (m *Machine) noteMissing(key string) {
 	if p := m.prefetchOf(key); p != nil {
@@ -105,15 +98,9 @@ func (m *Machine) tickPrefetches(now model.Instant) (wake model.Instant) {
 	for _, p := range m.prefetches {
 		if m.isListed(p) {
 			p.through = m.View().Version
-			m.dropAbsent(p)
 		}
-		for p.read == nil && len(p.missing) > 0 && now >= p.restUntil {
-			m.fetchMissing(now, p)
-		}
-		if now < p.restUntil {
-			wake = min(wake, p.restUntil)
-		}
-		wake = min(wake, m.tickListing(now, p))
+		m.dropAbsent(p)
+		wake = min(wake, m.tickRefill(now, p), m.tickListing(now, p))
 	}
 	return wake
 }
@@ -123,7 +110,7 @@ func (m *Machine) dropAbsent(p *prefetch) {
 	if len(p.absent) == 0 || m.reads.lists > 0 {
 		return
 	}
-	for _, key := range p.absent {
+	for _, key := range slices.Sorted(maps.Keys(p.absent)) {
 		if entry := m.Cached(key); entry != nil && !entry.Exists && !p.keys[key] {
 			delete(p.keys, key)
 			m.cache.Evict(key)
@@ -132,45 +119,14 @@ func (m *Machine) dropAbsent(p *prefetch) {
 	p.absent = nil
 }
 
-func (m *Machine) fetchMissing(now model.Instant, p *prefetch) {
-	batch := p.missing[:min(p.batch, len(p.missing))]
-	p.missing, p.read = p.missing[len(batch):], m.queue(now, batch, Freshness{MaxAge: model.Forever})
-	p.read.feeds = p
-	askAt := now
-	if len(p.missing) == 0 { // these are likely a report's changes, which the whole cell now lacks
-		askAt = now.Add(m.backoff.spread(m.View().Period))
-	}
-	m.progress(now, p.read, askAt)
-}
-
-// prefetched ends a batch, and puts back what did not stay in the cache.
-func (m *Machine) prefetched(now model.Instant, r *read, answer Answer, err error) {
-	p, before := r.feeds, len(r.feeds.missing)
-	for i := range r.slots {
-		key := r.slots[i].Key
-		p.keys[key] = false
-		if entry := m.Cached(key); entry == nil {
-			p.addMissing(key)
-		} else if !entry.Exists {
-			p.absent = append(p.absent, key)
-		}
-	}
-	p.read, p.isStuck = nil, len(p.missing)-before == len(r.slots) && answer.Snapshot == m.View().Version
-	if errors.Is(err, model.ErrTooLarge) {
-		p.batch = smallPrefetchBatch
-	}
-	if p.isStuck || errors.Is(err, model.ErrBusy) {
-		p.restUntil = now.Add(stuckPeriods * m.View().Period)
-	}
-	m.saving.soon(now)
-}
-
 // prefetchProblem says why not all that is to be prefetched is in the cache, if it is not.
 func (m *Machine) prefetchProblem() string {
 	for _, p := range m.prefetches {
 		switch {
-		case p.isStuck:
-			return fmt.Sprintf("the items under %q do not fit the cache, or may not be cached; raise --cache-items or --cache-bytes", p.prefix)
+		case p.lacksRoom || m.hasTooManyKeys(p):
+			return fmt.Sprintf("the items under %q do not fit the cache; raise --cache-items or --cache-bytes", p.prefix)
+		case p.pause >= m.longestRest() && p.pause > 0:
+			return fmt.Sprintf("the server does not let some items under %q be cached", p.prefix)
 		case !m.isListed(p):
 			return fmt.Sprintf("the keys under %q are being listed", p.prefix)
 		case !m.isComplete(p):

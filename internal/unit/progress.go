@@ -37,7 +37,8 @@ func (m *Machine) progress(now model.Instant, r *read, askAt model.Instant) {
 	switch {
 	case r.bytes > model.MaxReadBytes:
 		m.finish(now, r, Answer{}, model.ErrReadTooLarge)
-	case r.bytes > 0 && m.reads.bytes > maxQueuedBytes:
+	case r.bytes > 0 && m.reads.bytes > maxQueuedBytes,
+		r.list != nil && r.missing > 0 && m.reads.keys-len(r.slots) > maxQueuedKeys:
 		m.finish(now, r, Answer{}, errQueueFull)
 	case r.pin == nil || r.missing > 0:
 	case isFresh && r.list == nil && r.holdsAt(view.Version):

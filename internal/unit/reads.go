@@ -55,6 +55,14 @@ type slot struct {
 	want       *want
 }
 
+func slotsFor(keys []string) []slot {
+	slots := make([]slot, len(keys))
+	for i, key := range keys {
+		slots[i].Key = key
+	}
+	return slots
+}
+
 type reads struct {
 	lastID             ReadID
 	byID               map[ReadID]*read
@@ -96,10 +104,7 @@ func (m *Machine) Submit(now model.Instant, keys []string, freshness Freshness) 
 func (m *Machine) queue(now model.Instant, keys []string, freshness Freshness) *read {
 	q := &m.reads
 	q.lastID++
-	r := &read{id: q.lastID, started: now, freshness: freshness, slots: make([]slot, len(keys))}
-	for i, key := range keys {
-		r.slots[i].Key = key
-	}
+	r := &read{id: q.lastID, started: now, freshness: freshness, slots: slotsFor(keys)}
 	r.place, q.byID[r.id], q.keys = q.order.PushBack(r), r, q.keys+len(keys)
 	return r
 }
@@ -128,6 +133,9 @@ func (m *Machine) forget(r *read) {
 }
 
 func (m *Machine) finish(now model.Instant, r *read, answer Answer, err error) {
+	if err == nil && r.feeds == nil {
+		m.noteUnfollowed(r)
+	}
 	if m.forget(r); r.feeds != nil {
 		m.prefetched(now, r, answer, err)
 		return

@@ -46,6 +46,11 @@ func (m *Machine) Status(now model.Instant) Status {
 		Stats: m.stats, Connected: !cs.isLost(now), Problem: m.problem(now), Unfetched: m.prefetchProblem(),
 		Items: m.cache.Len(), Bytes: m.cache.Bytes(), QueuedReads: len(m.reads.byID),
 	}
+	for _, p := range m.prefetches {
+		if p.read != nil {
+			status.QueuedReads--
+		}
+	}
 	if len(cs.names) > 0 {
 		status.Station = cs.names[len(cs.names)-1]
 	}

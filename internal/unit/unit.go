@@ -1,10 +1,10 @@
 // Package unit is a unit's protocol logic. It owns no socket, clock, goroutine
 // or global random source.
 //
-// A driver calls [Machine.Receive], [Machine.Submit] and [Machine.Cancel] as
-// things happen, each followed by [Machine.Tick]. It carries out what Tick
-// returns, and calls Tick again at the instant named there. Those calls must not
-// overlap; [Machine.Hit], [Machine.HitAll] and [Machine.View] may overlap anything.
+// A driver calls [Machine.Receive], [Machine.Submit], [Machine.List] and
+// [Machine.Cancel] as things happen, each followed by [Machine.Tick]. It carries
+// out what Tick returns, and calls Tick again at the instant named there. No calls
+// may overlap, except [Machine.Hit], [Machine.HitAll] and [Machine.View].
 package unit
 
 import (
