@@ -86,7 +86,9 @@ func (c *connection) serve(ctx context.Context) {
 }
 
 func (c *connection) nextRequest() ([]string, error) {
-	c.readDeadline = c.loginDeadline
+	if c.readDeadline = c.loginDeadline; c.transaction != nil { // which holds shared bytes
+		c.readDeadline = time.Now().Add(stallTimeout)
+	}
 	if _, err := c.in.source.Peek(1); err != nil {
 		return nil, err
 	}

@@ -2,6 +2,7 @@ package resp
 
 import (
 	"context"
+	"errors"
 	"math"
 	"slices"
 	"strings"
@@ -40,6 +41,10 @@ func (c *connection) handle(ctx context.Context, words []string) {
 	c.out.failure(err)
 	if c.transaction != nil {
 		c.transaction.isSpoiled = true
+	}
+	// Each further command of a pipeline may wait as long, for a client that has gone.
+	if refused, ok := errors.AsType[*refusal](err); ok && refused.outcome == timedOut && c.out.Flush() != nil {
+		c.hasQuit = true
 	}
 }
 

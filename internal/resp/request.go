@@ -36,6 +36,9 @@ func (r *requestReader) next(limit int64) ([]string, error) {
 		return nil, err
 	}
 	if !strings.HasPrefix(line, "*") {
+		if strings.ContainsAny(line, `"'`) { // taken as part of a key, they would make it seem absent
+			return nil, refuse(malformed, "ERR Protocol error: an inline command cannot have quotes; use redis-cli")
+		}
 		words := strings.Fields(line)
 		return words, r.hold(int64(len(line)+len(words)*wordOverhead), limit)
 	}

@@ -164,7 +164,7 @@ func TestBadRequestEndsOnlyItsConnection(t *testing.T) {
 	server, _ := serve(t, Config{})
 	for _, request := range []string{
 		"*9223372036854775807\r\n", "*4000000000\r\n", "*-1\r\n", "*1\r\n$9223372036854775807\r\n", "*1\r\n$9000000\r\n",
-		"*1\r\n$-1\r\n", "*1\r\n:1\r\n", "*1\r\n$1\r\nabc\r\n", strings.Repeat("x", 2*maxLineBytes),
+		"*1\r\n$-1\r\n", "*1\r\n:1\r\n", "*1\r\n$1\r\nabc\r\n", strings.Repeat("x", 2*maxLineBytes), "GET \"tea\"\r\n",
 	} {
 		c := dial(t, server)
 		c.wants(request, "-ERR Protocol error")
@@ -204,4 +204,16 @@ func TestCloseAnswersTheReadsThatWait(t *testing.T) {
 	waiting.wants("", "-TRYAGAIN the unit is stopping")
 	waiting.wantsHangUp()
 	idle.wantsHangUp()
+}
+
+func TestPipelineIsToldOfEachTimeoutAndEndsWithItsClient(t *testing.T) {
+	server := serveGroup(t, apitest.NewGroup(), Config{Timeout: time.Second})
+	defer func() { apitest.Must(t, server.Close()) }()
+	c := dial(t, server)
+	c.wants(strings.Repeat("GET tea\r\n", 400), "-MASTERDOWN")
+	if c.replies.Buffered() > 1000 {
+		t.Errorf("%d bytes of replies were held back", c.replies.Buffered())
+	}
+	apitest.Must(t, c.Close())
+	apitest.Eventually(t, "the connection to end", func() bool { return server.counts.connections.Load() == 0 })
 }
