@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"sync"
 
+	"cellcache/internal/ir"
 	"cellcache/internal/link"
 	"cellcache/internal/model"
 	"cellcache/internal/transport"
@@ -69,6 +70,11 @@ func listen(ctx context.Context, cell transport.Cell, keys *wire.Keyring, config
 
 func (h *Hearing) note(envelope *wire.Envelope, d model.Datagram) {
 	_, message, err := envelope.Unwrap(d.Payload)
+	if report, isReport := message.(*wire.Report); isReport {
+		if _, known := ir.ByCode(report.Scheme); !known {
+			err = wire.UnknownScheme
+		}
+	}
 	if err != nil {
 		reason, _ := errors.AsType[wire.Rejection](err) // or else Malformed
 		h.Rejected++
