@@ -1,6 +1,11 @@
 package main
 
-import "cellcache/internal/keyfile"
+import (
+	"cmp"
+	"strings"
+
+	"cellcache/internal/keyfile"
+)
 
 type keygenCommand struct {
 	File string `arg:"" help:"The key file to create."`
@@ -37,5 +42,11 @@ func (c *rotateKeyCommand) Run(out *console) error {
 	if err := keyfile.Rotate(c.File, c.Step); err != nil {
 		return err
 	}
-	return out.result(map[string]string{"file": c.File, "step": string(c.Step)}, "changed %s; copy it to every station and unit before any further step", c.File)
+	keys, err := keyfile.Fingerprints(c.File)
+	if err != nil {
+		return err
+	}
+	inUse, spare := keys[0], strings.Join(keys[1:], " ")
+	return out.result(map[string]string{"file": c.File, "step": string(c.Step), "in_use": inUse, "spare": spare},
+		"%s: key in use %s, spare %s; copy it to every station and unit before any further step", c.File, inUse, cmp.Or(spare, "none"))
 }

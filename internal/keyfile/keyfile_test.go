@@ -56,8 +56,13 @@ func TestRotation(t *testing.T) {
 	if Rotate(path, Add) == nil {
 		t.Error("a third key was added")
 	}
+	before, err := Fingerprints(path)
+	apitest.Must(t, err)
 	if swapped, last := after(Swap), after(Drop); !slices.Equal(swapped, []wire.Key{both[1], both[0]}) || !slices.Equal(last, both[1:]) {
 		t.Error("the keys are not in the order of the steps")
+	}
+	if left, err := Fingerprints(path); err != nil || before[0] == before[1] || !slices.Equal(left, before[1:]) {
+		t.Errorf("the fingerprints went from %v to %v (%v)", before, left, err)
 	}
 	if info, err := os.Stat(path); err != nil || info.Mode() != 0o640 {
 		t.Errorf("the file is %v, %v", info, err)

@@ -1,6 +1,7 @@
 package keyfile
 
 import (
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"os"
@@ -54,5 +55,20 @@ func Rotate(path string, step Step) error {
 	if err := errors.Join(copyOwner(file, old), file.Chmod(old.Mode()), fill(file, keys)); err != nil {
 		return err
 	}
-	return os.Rename(file.Name(), path)
+	if err := os.Rename(file.Name(), path); err != nil {
+		return err
+	}
+	if dir, err := os.Open(filepath.Dir(path)); err == nil { // not every system lets it be synced
+		_, _ = dir.Sync(), dir.Close()
+	}
+	return nil
+}
+
+// Fingerprints name the keys at path, first the one in use, and give nothing of them away.
+func Fingerprints(path string) (names []string, err error) {
+	keys, err := Load(path)
+	for _, key := range keys {
+		names = append(names, hex.EncodeToString(key.Derive("cellcache fingerprint 1", nil)[:4]))
+	}
+	return names, err
 }
