@@ -15,7 +15,7 @@ const description = `Reads, writes and looks after the data of stations (mss) an
 Examples:
   cellcache demo
   cellcache put greeting hello
-  cellcache get greeting
+  cellcache get greeting --wait report
   cellcache import parts.csv --key id --prefix parts/
   cellcache status --json`
 

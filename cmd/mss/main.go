@@ -31,7 +31,7 @@ const description = `A cellcache station: holds the database, and multicasts rep
 Examples:
   mss                                                serve units on this machine
   mss --iface wlan0 --key-file cell.key --rate 1Mbit serve a real cell, at its pace
-  mss --scheme sn --period 200ms --window 5m         fresher reads, longer absences
+  mss --scheme sn --period 200ms --window 5m         a paper's scheme instead of auto
   mss --id a --peer b=http://10.0.0.2:7701 ...       share the database with station b
   mss --etcd http://10.0.0.1:2379,...                keep the database in etcd
   mss --scheme vs --origin http://10.0.0.1:7701 --group none --uplink :7703 --key-file cell.key
@@ -46,7 +46,7 @@ type flags struct {
 	Scheme           string        `default:"auto" placeholder:"NAME" help:"Report scheme: ${schemes}; or vs for a validation server (default: ${default})."`
 	Period           time.Duration `default:"1s" placeholder:"D" help:"Time between reports (default: ${default})."`
 	Window           time.Duration `placeholder:"D" help:"How far back a report reaches, and so how long a unit may be away; auto has no such limit (default: 60 periods, and at least 1m)."`
-	Retain           time.Duration `placeholder:"D" help:"How long replaced versions are kept (default: twice the window)."`
+	Retain           time.Duration `placeholder:"D" help:"How long replaced versions are kept; at least the window (default: twice that, and at least 5s)."`
 	MinGap           time.Duration `default:"2ms" placeholder:"D" help:"Least time between reports under auto, which reports early what units have asked for; the period turns that off (default: ${default})."`
 	Piggyback        *int          `placeholder:"N" help:"Most changed items sent with a report; 0 is off (default: 1024 under auto, else 64)."`
 	Rate             cli.Rate      `placeholder:"RATE" help:"Pace the downlink, as in 1Mbit or 125kB (default: no limit)."`

@@ -57,8 +57,8 @@ func alerts() []alert {
 		},
 		grows("StoreErrors", "critical", "mss_store_errors_total", "{{ $labels.instance }} cannot read or write its database. Check its disk and its log."),
 		grows("StationShedding", "warning", "mss_shed_total", "{{ $labels.instance }} is dropping requests. Raise --rate, enlarge the caches, or split the cell."),
-		grows("ReportsTooLarge", "warning", "mss_skipped_reports_total", "The reports of {{ $labels.instance }} take longer than a period. Shorten --window."),
-		grows("CacheDropped", "info", "mu_cache_drops_total", "{{ $labels.instance }} lost its whole cache. If that recurs, lengthen --window."),
+		grows("ReportsTooLarge", "warning", "mss_skipped_reports_total", "The reports of {{ $labels.instance }} take longer than a period. Raise --rate or --period; under a scheme other than auto, shorten --window."),
+		grows("CacheDropped", "info", "mu_cache_drops_total", "{{ $labels.instance }} lost its whole cache. Its log says why; if it was away too long, use --scheme auto or lengthen --window."),
 	}
 	for _, daemon := range []struct{ name, prefix string }{{"Station", "mss_"}, {"Unit", "mu_"}} {
 		rejected := daemon.prefix + "rejected_datagrams_total"

@@ -20,7 +20,7 @@ func cell() board {
 			graph("Keys", "ops", "What is requested and not replied shared another unit's reply, or was shed.",
 				line{"requested", stationRate("mss_requested_keys_total")}, line{"replied", stationRate("mss_replied_keys_total")},
 				line{"piggybacked", stationRate("mss_piggybacked_items_total")}, line{"shed", stationRate("mss_shed_total")}),
-			graph("Size of a report", "bytes", "It grows with the changes in the window.", line{"report", ofStation("mss_report_bytes")}),
+			graph("Size of a report", "bytes", "It grows with the changes that it covers.", line{"report", ofStation("mss_report_bytes")}),
 			graph("Queues", "short", "Keys that wait for the downlink, and requests that wait for ctnc.",
 				line{"keys", ofStation("mss_queued_keys")}, line{"held requests", ofStation("mss_held_requests")}),
 		}},

@@ -85,14 +85,14 @@ groups:
           labels:
             severity: warning
           annotations:
-            summary: The reports of {{ $labels.instance }} take longer than a period. Shorten --window.
+            summary: The reports of {{ $labels.instance }} take longer than a period. Raise --rate or --period; under a scheme other than auto, shorten --window.
         - alert: CacheDropped
           expr: increase(mu_cache_drops_total[1m]) > 0
           for: 0s
           labels:
             severity: info
           annotations:
-            summary: '{{ $labels.instance }} lost its whole cache. If that recurs, lengthen --window.'
+            summary: '{{ $labels.instance }} lost its whole cache. Its log says why; if it was away too long, use --scheme auto or lengthen --window.'
         - alert: StationRejectsDatagrams
           expr: rate(mss_rejected_datagrams_total{reason=~"unauthentic|sealed|unsealed|unknown_format|other_history"}[30s]) > 0
           for: 15s

@@ -109,12 +109,10 @@ func (d *demand) of(now model.Instant, key string) (score float64, asked model.I
 	return 0, model.LongAgo
 }
 
-// lastAsked is LongAgo for a key that is not tracked.
-func (d *demand) lastAsked(key string) model.Instant {
-	if p, known := d.keys.Peek(wire.HashKey(key)); known {
-		return p.scored
-	}
-	return model.LongAgo
+// isAskedLately is false for a key that is not tracked.
+func (d *demand) isAskedLately(now model.Instant, key string) bool {
+	_, asked := d.of(now, key)
+	return now.Sub(asked) < askedLately
 }
 
 // spend charges for one piggyback of a ranked key, and says whether to poll, and how few.

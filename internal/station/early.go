@@ -58,7 +58,7 @@ func (m *Machine) examine(now model.Instant) {
 	}
 	commits, _ := m.db.Commits(m.head, after) // the next report meets any error again
 	for _, commit := range commits {
-		e.isWanted = e.isWanted || slices.ContainsFunc(commit.Keys, func(key string) bool { return now.Sub(m.demand.lastAsked(key)) < askedLately })
+		e.isWanted = e.isWanted || slices.ContainsFunc(commit.Keys, func(key string) bool { return m.demand.isAskedLately(now, key) })
 	}
 	e.examined = m.head.Version
 }

@@ -49,7 +49,7 @@ func (c *Config) checkReplication() error {
 	case len(c.Peers) >= peer.MaxMembers:
 		return fmt.Errorf("a group has at most %d stations", peer.MaxMembers)
 	case len(c.Partial) > 0 && !c.Scheme.AllowsPartial():
-		return fmt.Errorf("scheme %s cannot support --partial, since its reports must list every update; use ctnc", c.Scheme.Name())
+		return fmt.Errorf("scheme %s cannot support --partial, since its reports must list every update; use auto", c.Scheme.Name())
 	case c.Etcd != nil && ir.NeedsCountedIDs(c.Scheme):
 		return fmt.Errorf("scheme %s has a bit for each item, and cannot run on etcd, where items are not numbered", c.Scheme.Name())
 	case len(c.Partial) > 0 && len(c.Peers) == 0:
