@@ -20,7 +20,7 @@ func (s *Store) Read(head Head, at model.Version, key string) (fact model.Fact, 
 		return fact, fmt.Errorf("snapshot %d is above the head, %d", at, head.Version)
 	}
 	err = s.viewFrom(head, at, func(r kv.Reader, oldest model.Version) error {
-		fact, err = readAt(r, key, at, oldest)
+		fact, err = readAt(r, key, at, oldest, head.HasPartial)
 		return err
 	})
 	fact.Through = min(fact.Through, head.Version)
@@ -39,16 +39,16 @@ func (s *Store) viewFrom(head Head, at model.Version, read func(r kv.Reader, old
 	})
 }
 
-func readAt(r kv.Reader, key string, at, oldest model.Version) (fact model.Fact, err error) {
+// readAt spares most reads a search of the past, unless there may have been
+// moves, which replace an entry and keep its version.
+func readAt(r kv.Reader, key string, at, oldest model.Version, mayHaveMoved bool) (fact model.Fact, err error) {
 	const always = ^model.Version(0)
-	var record []byte
-	fact.Through = always
-	r.Scan(pastPrefix(key), pastKey(key, at+1), func(name, value []byte) bool {
-		record, fact.Through = value, trailingVersion(name)-1
-		return false
-	})
-	if record == nil {
-		record = r.Get(itemKey(key))
+	record := r.Get(itemKey(key))
+	if fact.Through = always; record == nil || versionOfItem(record) > at || mayHaveMoved {
+		r.Scan(pastPrefix(key), pastKey(key, at+1), func(name, value []byte) bool {
+			record, fact.Through = value, trailingVersion(name)-1
+			return false
+		})
 	}
 	if record != nil {
 		if fact.Entry, err = decodeItem(key, record); err != nil || fact.Version <= at {
