@@ -6,6 +6,7 @@ import (
 	"errors"
 	"net/http"
 	"net/netip"
+	"net/url"
 	"strings"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -35,8 +36,18 @@ func (g Guard) Protect(handler Handler) Handler {
 	}
 }
 
+// isUnmistakable is false for a name that a web page's owner could point at its visitor's loopback.
+func isUnmistakable(hostPort string) bool {
+	host := (&url.URL{Host: hostPort}).Hostname()
+	_, err := netip.ParseAddr(host)
+	return err == nil || host == "localhost"
+}
+
 func (g Guard) authorize(w http.ResponseWriter, r *http.Request) error {
 	if g.Token == "" {
+		if r.Header.Get("Origin") != "" && !isUnmistakable(r.Host) && !g.Insecure {
+			return WithStatus(http.StatusForbidden, errors.New("a web page needs a token for this, and the station has none; start it with --token-file"))
+		}
 		if client, _ := netip.ParseAddrPort(r.RemoteAddr); g.Insecure || client.Addr().Unmap().IsLoopback() {
 			return nil
 		}
