@@ -15,7 +15,7 @@ paths:
       - { name: key, in: path, required: true, description: Up to 512 bytes of UTF-8, schema: { type: string, minLength: 1 } }
     get:
       operationId: getItem
-      summary: Read one key
+      summary: Read one key. HEAD gives only the headers
       tags: [station, validation, unit]
       parameters: &freshness
         - $ref: "#/components/parameters/max_age"
@@ -104,7 +104,9 @@ paths:
       operationId: watch
       summary: Follow the snapshot, and the cached keys that change
       tags: [unit]
-      parameters: [{ $ref: "#/components/parameters/prefix" }]
+      parameters:
+        - $ref: "#/components/parameters/prefix"
+        - { name: Last-Event-ID, in: header, description: Makes the first event say missed, schema: { type: string } }
       responses:
         "200":
           description: Server-sent events, each with an Event as its data
@@ -184,7 +186,7 @@ paths:
         "200": { description: The metrics, content: { text/plain: {} } }
 components:
   securitySchemes:
-    token: { type: http, scheme: bearer, description: Needed if the station has one. Otherwise only loopback may write }
+    token: { type: http, scheme: bearer, description: Needed if the station has one. Without one or --insecure only loopback may write }
   parameters:
     max_age: { name: max_age, in: query, description: "A duration such as 2s, or any. On a unit the default is four periods", schema: { type: string } }
     wait: { name: wait, in: query, description: Wait for the next report, schema: { type: string, enum: [report] } }
@@ -226,7 +228,7 @@ components:
               items: { type: object, additionalProperties: { $ref: "#/components/schemas/Item" } }
   schemas:
     Version: { type: string, pattern: "^[0-9]{1,20}$", description: An unsigned 64-bit number }
-    History: { type: string, pattern: "^[0-9a-f]{8}$", description: Changes when the database is wiped or restored }
+    History: { type: string, pattern: "^[0-9a-f]{8}$", description: Changes when the database is wiped or made by cellcache restore }
     Age: { type: integer, format: int64, minimum: 0, description: The snapshot holds every write acknowledged more than so many milliseconds ago }
     Item:
       type: object

@@ -168,7 +168,7 @@ func BenchmarkReport(b *testing.B) {
 	small, large := loadBenchDisk(b, benchSmall), loadBenchDisk(b, benchLarge)
 	for _, changes := range []int{100, 1000, 10_000} {
 		timeSmall, timeLarge := small.change(changes), large.change(changes)
-		for _, scheme := range []ir.Scheme{ir.Ctnc{}, ir.SN{MaxSerial: ir.DefaultMaxSerial}} {
+		for _, scheme := range []ir.Scheme{ir.Auto{}, ir.Ctnc{}, ir.SN{MaxSerial: ir.DefaultMaxSerial}} {
 			b.Run(fmt.Sprintf("changes=%d/%s", changes, scheme.Name()), func(b *testing.B) {
 				var inSmall, inLarge []time.Duration
 				for b.Loop() {
