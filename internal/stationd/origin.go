@@ -16,6 +16,8 @@ import (
 const (
 	maxOriginBody = 2 << 20
 	maxFactsBytes = 4 << 20
+	// maxFactsTime answers in part before the asker gives up, where values must come from peers.
+	maxFactsTime = 2 * time.Second
 )
 
 // changes is a validation server's long poll.
@@ -67,13 +69,13 @@ func (s *Station) facts(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	var answer api.Facts
-	head, size := s.db.Head(), 0
+	head, size, started := s.db.Head(), 0, s.clock.Now()
 	for i, key := range question.Keys {
 		if err := model.CheckKey(key); err != nil {
 			return err
 		}
 		fact := s.fact(r.Context(), head, question.Head.Model(), key, question.At[i])
-		if answer.Facts, size = append(answer.Facts, fact), size+len(fact.Value); size > maxFactsBytes {
+		if answer.Facts, size = append(answer.Facts, fact), size+len(fact.Value); size > maxFactsBytes || s.clock.Now().Sub(started) > maxFactsTime {
 			break
 		}
 	}

@@ -70,6 +70,10 @@ func (e errands) take(out station.Output) {
 }
 
 func (s *Station) forward(ctx context.Context, f station.Forward) {
+	if s.db.peers.AreSilent(f.Holders) { // waiting for them would take the forwarders from the rest
+		s.writes.failedForwards.Inc()
+		return
+	}
 	ctx, cancel := context.WithTimeout(ctx, station.ForwardTimeout)
 	defer cancel()
 	value, err := s.valueOf(ctx, f.Entry, f.At)

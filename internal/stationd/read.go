@@ -2,6 +2,7 @@ package stationd
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/http"
 	"time"
@@ -38,11 +39,8 @@ func (s *Station) read(r *http.Request, keys []string, freshness httpd.Freshness
 	size := 0
 	for _, key := range keys {
 		fact, err := s.db.Read(head, head.Version, key)
-		if err != nil && s.serving() != nil {
-			return httpd.Answer{}, s.serving()
-		} else if err != nil {
-			s.storeFailed("cannot read the database", err)
-			return httpd.Answer{}, err
+		if err != nil {
+			return httpd.Answer{}, s.explainRead(err)
 		}
 		if fact.Value, err = s.valueOf(r.Context(), fact.Entry, head.Version); err != nil {
 			return httpd.Answer{}, err
@@ -53,6 +51,17 @@ func (s *Station) read(r *http.Request, keys []string, freshness httpd.Freshness
 		answer.Items = append(answer.Items, httpd.Item{Entry: fact.Entry})
 	}
 	return answer, nil
+}
+
+func (s *Station) explainRead(err error) error {
+	if stopped := s.serving(); stopped != nil {
+		return stopped
+	}
+	if errors.Is(err, versioning.ErrPruned) {
+		return httpd.WithStatus(http.StatusServiceUnavailable, fmt.Errorf("the read outlasted --retain; ask for fewer keys: %w", err))
+	}
+	s.storeFailed("cannot read the database", err)
+	return err
 }
 
 func (s *Station) awaitHead(ctx context.Context, freshness httpd.Freshness) (versioning.Head, model.Instant, error) {

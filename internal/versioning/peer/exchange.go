@@ -12,8 +12,8 @@ import (
 const (
 	// A message ends with the record that takes it past batchBytes.
 	batchBytes = 4 << 20
-	// MaxMessageBytes allows for that being the largest transaction.
-	MaxMessageBytes = batchBytes + model.MaxTxnBytes + 64*model.MaxTxnKeys + 1<<20
+	// MaxMessageBytes allows for that being the largest transaction, in which each key may come twice.
+	MaxMessageBytes = batchBytes + model.MaxTxnBytes + (64+model.MaxKeyBytes)*model.MaxTxnKeys + 1<<20
 )
 
 // Message returns what to tell the named peer now, and whether there is more than fitted.
@@ -26,7 +26,7 @@ func (m *Machine) Message(now model.Instant, to string) (encoded []byte, more bo
 		heeds: hasID(m.prospective(), c.id), admits: admits && !m.isLeaving(c.id), hasRemoved: slices.Contains(m.former, c.id),
 		applied: m.applied, floor: m.floor, newest: m.newest(), vtncs: m.vtncs, base: m.vtncs,
 	}
-	if c.hint != nil && !m.isLeaving(c.id) {
+	if c.hint != nil && !m.isLeaving(c.id) && m.removedBy == "" {
 		out.base = c.hint
 		out.records, out.cut = m.recordsAbove(c.hint)
 	}
@@ -67,7 +67,7 @@ func (m *Machine) Receive(t Time, encoded []byte) (from string, more bool, err e
 			m.news++
 		}
 		c.hello, c.hint = in.token, nil
-		if m.isMember() && in.group == m.group {
+		if m.isMember() && in.group == m.group && in.applied >= m.floor { // else it would take no records
 			c.hint = in.vtncs
 		}
 	}

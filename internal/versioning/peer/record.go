@@ -45,7 +45,7 @@ func (r *record) encode() {
 		w.Text(key)
 		w.Text(r.Txn.Put[key])
 	})
-	pack.List(&w, r.Txn.Delete, w.Text)
+	pack.List(&w, slices.Compact(slices.Sorted(slices.Values(r.Txn.Delete))), w.Text)
 	writeMembers(&w, r.join)
 	writeIDs(&w, r.leave)
 	pack.List(&w, r.Placement.Prefixes, w.Text)

@@ -12,6 +12,7 @@ import (
 	"net/http"
 	"net/netip"
 	"net/url"
+	"slices"
 	"time"
 
 	"cellcache/internal/api"
@@ -150,10 +151,15 @@ func (l *Log) serve(w http.ResponseWriter, r *http.Request, path string, answer 
 	}
 	sent, unsent := beginSealing(secret, path, earlier)
 	err = answer(r.Context(), request, func(frame []byte) error {
-		httpd.ExtendDeadline(w)
-		_, err := w.Write(sent.seal(unsent, frame))
+		sealed := sent.seal(unsent, frame)
 		unsent = nil
-		return err
+		for piece := range slices.Chunk(sealed, 16*slowRate) {
+			httpd.ExtendDeadline(w)
+			if _, err := w.Write(piece); err != nil {
+				return err
+			}
+		}
+		return nil
 	})
 	if err != nil && unsent == nil {
 		panic(http.ErrAbortHandler) // too late for a status

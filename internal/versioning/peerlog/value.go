@@ -6,12 +6,14 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net/http"
+	"slices"
 	"strings"
 	"time"
 
 	"cellcache/internal/httpd"
 	"cellcache/internal/model"
 	"cellcache/internal/pack"
+	"cellcache/internal/versioning/peer"
 )
 
 const (
@@ -61,15 +63,33 @@ func (l *Log) Fetch(ctx context.Context, e model.Entry, at model.Version) (strin
 	return "", fmt.Errorf("no holder of %q supplies its value: %s", e.Key, strings.Join(failures, "; "))
 }
 
-// namesOf returns the other members on the list, in random order to spread the load.
+// AreSilent reports whether none of the holders has been heard of late.
+func (l *Log) AreSilent(holders model.Holders) bool {
+	names, silent := l.namesOf(holders), l.silent()
+	return len(names) > 0 && slices.Contains(silent, names[0])
+}
+
+func (l *Log) silent() []string {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.machine.Unheard(l.now(), peer.Silence)
+}
+
+// namesOf returns the other members on the list: the silent ones last, and else in random order to spread the load.
 func (l *Log) namesOf(holders model.Holders) (names []string) {
+	var last []string
+	silent := l.silent()
 	for _, member := range l.members() {
-		if holders.Has(member.Number) && member.Name != l.config.Name {
+		switch {
+		case !holders.Has(member.Number) || member.Name == l.config.Name:
+		case slices.Contains(silent, member.Name):
+			last = append(last, member.Name)
+		default:
 			names = append(names, member.Name)
 		}
 	}
 	rand.Shuffle(len(names), func(i, j int) { names[i], names[j] = names[j], names[i] })
-	return names
+	return append(names, last...)
 }
 
 func (l *Log) answerValue(ctx context.Context, request []byte, send func([]byte) error) error {
