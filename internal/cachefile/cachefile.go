@@ -89,21 +89,23 @@ func (f *File) keep(change unit.Change) error {
 		}
 	}
 	for key, entry := range change.Entries {
-		batch.Put(append([]byte{entryTag}, key...), encodeEntry(entry))
+		if name := append([]byte{entryTag}, key...); entry == nil {
+			batch.Delete(name)
+		} else {
+			batch.Put(name, encodeEntry(entry))
+		}
 	}
 	batch.Put(stateKey, f.encodeState(change.State))
 	return f.db.Write(batch)
 }
 
 func encodeEntry(e *model.Entry) (w pack.Writer) {
-	if e != nil {
-		w.Uint(uint64(e.ID))
-		w.Uint(uint64(e.Version))
-		w.Bool(e.Exists)
-		w.Text(e.Value)
-		if e.Holders != "" {
-			w.Text(string(e.Holders))
-		}
+	w.Uint(uint64(e.ID))
+	w.Uint(uint64(e.Version))
+	w.Bool(e.Exists)
+	w.Text(e.Value)
+	if e.Holders != "" {
+		w.Text(string(e.Holders))
 	}
 	return w
 }

@@ -99,6 +99,8 @@ func (d *Device) open(config Config) error {
 		if d.disk, err = openDisk(config.DataDir, d.clock, d.log); err != nil {
 			return err
 		}
+	}
+	if d.disk.isSaving() {
 		settings.Keeper = d.disk.keeper
 	}
 	if config.Mesh == nil {

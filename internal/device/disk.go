@@ -2,6 +2,7 @@ package device
 
 import (
 	"errors"
+	"io/fs"
 	"os"
 	"path/filepath"
 
@@ -9,6 +10,7 @@ import (
 
 	"cellcache/internal/cachefile"
 	"cellcache/internal/clock"
+	"cellcache/internal/durable"
 	"cellcache/internal/kv"
 	"cellcache/internal/pack"
 )
@@ -30,7 +32,7 @@ func openDisk(dir string, c *clock.Clock, log *zap.Logger) (*disk, error) {
 			return err
 		}
 		d.keeper, err = cachefile.Open(d.file, cachefile.Clock{Now: c.Now, Mark: clock.Mark}, func(cause error) {
-			log.Error("cannot save the cache; it will not survive a restart", zap.Error(errors.Join(cause, d.discard())))
+			d.giveUp(cause, log)
 		})
 		return err
 	}
@@ -41,10 +43,29 @@ func openDisk(dir string, c *clock.Clock, log *zap.Logger) (*disk, error) {
 			err = open()
 		}
 	}
+	if errors.Is(err, kv.ErrFull) {
+		d.giveUp(err, log)
+		return d, nil
+	}
 	return d, err
 }
 
-func (d *disk) discard() error { return errors.Join(d.close(), os.Remove(d.path)) }
+func (d *disk) giveUp(cause error, log *zap.Logger) {
+	if err := d.discard(); err != nil {
+		log.Error("cannot save the cache, nor delete it; a restart may go back to its snapshot", zap.Error(errors.Join(cause, err)))
+		return
+	}
+	log.Error("cannot save the cache; it will not survive a restart", zap.Error(cause))
+}
+
+func (d *disk) discard() error {
+	_ = d.close() // its content no longer matters
+	if err := os.Remove(d.path); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	durable.SyncDir(filepath.Dir(d.path))
+	return nil
+}
 
 func (d *disk) isSaving() bool { return d != nil && d.file != nil }
 

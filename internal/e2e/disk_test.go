@@ -130,3 +130,18 @@ func TestUnitWithFullDiskKeepsServingAndSavesNothingStale(t *testing.T) {
 	unit.Start()
 	unit.Refuses(http.StatusGatewayTimeout, "a first snapshot", http.MethodGet, "/v1/items/tea?max_age=any&timeout=50ms", "")
 }
+
+func TestUnitStartsOnAFullDisk(t *testing.T) {
+	if !EnterLab(t) {
+		return
+	}
+	dir, ballast := smallDisk(t)
+	if err := os.WriteFile(ballast, make([]byte, 8<<20), 0o600); err == nil {
+		t.Fatal("the disk did not fill")
+	}
+	cell := Loopback(t)
+	station, unit := cell.Station("base"), cell.Unit("van", "--data="+dir)
+	unit.Holds(apitest.After(station.Put("tea", "2.40")), "2.40", "tea")
+	unit.AwaitLog("cannot save the cache")
+	unit.WantMetric("mu_cache_saved", 0)
+}

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+
+	"cellcache/internal/durable"
 )
 
 // Step is one of the three by which a key is replaced. Each must reach every
@@ -58,9 +60,7 @@ func Rotate(path string, step Step) error {
 	if err := os.Rename(file.Name(), path); err != nil {
 		return err
 	}
-	if dir, err := os.Open(filepath.Dir(path)); err == nil { // not every system lets it be synced
-		_, _ = dir.Sync(), dir.Close()
-	}
+	durable.SyncDir(filepath.Dir(path))
 	return nil
 }
 

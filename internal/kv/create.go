@@ -9,6 +9,8 @@ import (
 	"time"
 
 	bolt "go.etcd.io/bbolt"
+
+	"cellcache/internal/durable"
 )
 
 // incomplete follows a file's name while Create is filling it.
@@ -47,8 +49,8 @@ func Create(path string, fill func(DB) error) error {
 	if err := install(temp.Name(), path); err != nil {
 		return err
 	}
-	syncDir(dir)
-	syncDir(filepath.Dir(dir))
+	durable.SyncDir(dir)
+	durable.SyncDir(filepath.Dir(dir))
 	return nil
 }
 
@@ -61,14 +63,6 @@ func install(from, to string) error {
 		return &fs.PathError{Op: "create", Path: to, Err: fs.ErrExist}
 	}
 	return os.Rename(from, to)
-}
-
-// syncDir does what it can: not every system lets a directory be synced.
-func syncDir(dir string) {
-	if d, err := os.Open(dir); err == nil {
-		_ = d.Sync()
-		_ = d.Close()
-	}
 }
 
 // removeLeftovers deletes what interrupted calls of Create left beside path. One

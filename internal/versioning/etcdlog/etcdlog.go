@@ -17,11 +17,16 @@ import (
 
 	"go.uber.org/zap"
 
+	"cellcache/internal/kv"
 	"cellcache/internal/model"
 	"cellcache/internal/versioning"
 )
 
-const minPause, maxPause = 50 * time.Millisecond, 2 * time.Second
+const (
+	minPause, maxPause = 50 * time.Millisecond, 2 * time.Second
+	// Each try on a full disk takes an epoch, and all stations share a bounded list of those.
+	maxPauseWhenFull = 5 * time.Minute
+)
 
 // Config is a log's settings.
 type Config struct {
@@ -87,9 +92,12 @@ func (l *Log) run() {
 			logged[i] = err.Error()
 			l.config.Log.Warn("cannot follow an etcd member", zap.Error(err))
 		}
+		if !errors.Is(err, kv.ErrFull) {
+			pause = min(pause, maxPause)
+		}
 		select {
 		case <-time.After(pause/2 + rand.N(pause/2)):
-			pause = min(2*pause, maxPause)
+			pause = min(2*pause, maxPauseWhenFull)
 		case <-l.ctx.Done():
 			return
 		}

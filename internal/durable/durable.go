@@ -1,0 +1,12 @@
+// Package durable makes changes to a directory outlast a loss of power.
+package durable
+
+import "os"
+
+// SyncDir does what it can: not every system lets a directory be synced.
+func SyncDir(dir string) {
+	if d, err := os.Open(dir); err == nil {
+		_ = d.Sync()
+		_ = d.Close()
+	}
+}
