@@ -22,6 +22,8 @@ const (
 	// The wait of a poll adds to the age of every report.
 	minPollWait, maxPollWait = 5 * time.Millisecond, time.Second
 	retryAfter               = 200 * time.Millisecond
+	// A failed fetch is the origin's problem for so long, unless another follows.
+	fetchProblemLasts = 10 * time.Second
 	// driftDivisor allows for the origin's clock running at another rate.
 	driftDivisor = 1000
 )
@@ -34,6 +36,7 @@ type origin struct {
 	failures atomic.Uint64
 	// These are empty while polls and fetches are answered.
 	pollProblem, fetchProblem atomic.Pointer[string]
+	lastFetch                 atomic.Int64 // an instant
 }
 
 func (o *origin) problem() string { return cmp.Or(*o.pollProblem.Load(), *o.fetchProblem.Load()) }
@@ -79,10 +82,13 @@ func (v *Validator) startFollowing(ctx context.Context) {
 }
 
 func (v *Validator) notePoll(ctx context.Context, err error) {
-	if v.noteCall(&v.origin.pollProblem, err); err == nil {
+	v.noteCall(&v.origin.pollProblem, err)
+	if err != nil || v.clock.Now().Sub(model.Instant(v.origin.lastFetch.Load())) > fetchProblemLasts {
+		v.origin.fetchProblem.Store(new("")) // no fetch may come to see the end of it
+	}
+	if err == nil {
 		return
 	}
-	v.origin.fetchProblem.Store(new("")) // the same outage, which no fetch may come to see the end of
 	select {
 	case <-time.After(retryAfter):
 	case <-ctx.Done():
@@ -145,6 +151,7 @@ func (v *Validator) fetch(ctx context.Context, batch []validation.Fetch) {
 	for len(batch) > 0 {
 		results, err := v.origin.read(ctx, batch)
 		if ctx.Err() == nil {
+			v.origin.lastFetch.Store(int64(v.clock.Now()))
 			v.noteCall(&v.origin.fetchProblem, err)
 		}
 		v.step(func(now model.Instant) { v.server.Supply(now, results...) })
