@@ -8,6 +8,7 @@ import (
 	"github.com/dustin/go-humanize"
 	"github.com/schollz/progressbar/v3"
 
+	"cellcache/internal/client"
 	"cellcache/internal/model"
 )
 
@@ -34,6 +35,10 @@ func (c *backupCommand) Run(ctx context.Context, d *daemons, out *console) error
 	if err != nil {
 		return err
 	}
+	return copyEvenIfBehind(ctx, station, out, func() error { return c.save(ctx, station, out) })
+}
+
+func (c *backupCommand) save(ctx context.Context, station *client.Client, out *console) error {
 	report := backupReport{File: c.File}
 	advance, done := out.progress("saving", unknownTotal, progressbar.OptionShowBytes(true))
 	defer done()
@@ -41,7 +46,7 @@ func (c *backupCommand) Run(ctx context.Context, d *daemons, out *console) error
 		report.Bytes += uint64(bytes)
 		advance(bytes)
 	})
-	err = writeWholeFile(c.File, c.Force, func(file io.Writer) (err error) {
+	err := writeWholeFile(c.File, c.Force, func(file io.Writer) (err error) {
 		report.Snapshot, err = station.Backup(ctx, io.MultiWriter(file, count))
 		return err
 	})

@@ -33,13 +33,19 @@ func (c *exportCommand) Run(ctx context.Context, d *daemons, out *console) error
 	if err != nil {
 		return err
 	}
-	if c.File == standardStream {
-		return c.print(ctx, station, out)
-	}
+	return copyEvenIfBehind(ctx, station, out, func() error {
+		if c.File == standardStream {
+			return c.print(ctx, station, out)
+		}
+		return c.save(ctx, station, out)
+	})
+}
+
+func (c *exportCommand) save(ctx context.Context, station *client.Client, out *console) error {
 	report := exportReport{File: c.File}
 	advance, done := out.progress("exporting", unknownTotal)
 	defer done()
-	err = writeWholeFile(c.File, true, func(file io.Writer) (err error) {
+	err := writeWholeFile(c.File, true, func(file io.Writer) (err error) {
 		report.Snapshot, err = station.Export(ctx, c.Prefix, func(item api.ExportedItem) error {
 			report.Items++
 			advance(1)
@@ -64,10 +70,15 @@ func (c *exportCommand) print(ctx context.Context, station *client.Client, out *
 		}
 		return out.document(item)
 	})
-	if err != nil || !out.json {
+	switch {
+	case !out.json, err != nil && separator == opening:
 		return err
-	}
-	if separator == opening {
+	case err != nil:
+		out.text(`],"error":`)
+		_ = out.document(err.Error()) // err matters more
+		out.text("}\n")
+		return err
+	case separator == opening:
 		out.text(opening)
 	}
 	out.text(`],"snapshot":"` + snapshot.String() + "\"}\n")

@@ -10,6 +10,8 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+
+	"cellcache/internal/durable"
 )
 
 // standardStream is the file name of standard input or output.
@@ -62,11 +64,8 @@ func writeWholeFile(path string, replace bool, fill func(io.Writer) error) error
 	if err := publish(partial.Name(), path, replace); err != nil {
 		return err
 	}
-	directory, err := os.Open(filepath.Dir(path))
-	if err != nil {
-		return err
-	}
-	return cmp.Or(directory.Sync(), directory.Close())
+	durable.SyncDir(filepath.Dir(path))
+	return nil
 }
 
 // publish links if it may not replace, because a rename would also replace a

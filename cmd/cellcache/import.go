@@ -57,6 +57,7 @@ type importReport struct {
 	Transactions int           `json:"transactions"`
 	Version      model.Version `json:"version"`
 	DryRun       bool          `json:"dry_run"`
+	Pending      bool          `json:"pending,omitempty"`
 	Notes        []string      `json:"notes,omitempty"`
 }
 
@@ -72,6 +73,9 @@ func (c *importCommand) Run(ctx context.Context, d *daemons, out *console) error
 	for _, note := range t.Notes {
 		out.notef("%s", note)
 	}
+	if err := whyBehind(ctx, station); err != nil {
+		return fmt.Errorf("nothing was imported, since the station cannot tell which rows differ: %w", err)
+	}
 	advance, done := out.progress("comparing", unknownTotal)
 	plan, err := importer.Compare(ctx, station, t, importer.Options{Prefix: c.Prefix, Prune: c.Prune, Force: c.Force, Progress: advance})
 	done()
@@ -81,7 +85,7 @@ func (c *importCommand) Run(ctx context.Context, d *daemons, out *console) error
 	if len(plan.Txns) > 1 {
 		out.notef("the changes do not fit one transaction, so they take %d; readers can see the table partly imported", len(plan.Txns))
 	}
-	report := importReport{len(t.Rows), plan.Counts, len(plan.Txns), plan.Snapshot, c.DryRun, t.Notes}
+	report := importReport{len(t.Rows), plan.Counts, len(plan.Txns), plan.Snapshot, c.DryRun, false, t.Notes}
 	outcome := "dry run against version"
 	if !c.DryRun {
 		plan.Split = func() {
@@ -93,7 +97,10 @@ func (c *importCommand) Run(ctx context.Context, d *daemons, out *console) error
 		if err != nil {
 			return err
 		}
-		report.Transactions, outcome = len(plan.Txns), "version"
+		if plan.IsPending {
+			out.notef(pendingNote)
+		}
+		report.Transactions, report.Pending, outcome = len(plan.Txns), plan.IsPending, "version"
 	}
 	return out.result(report, "%d added, %d changed, %d unchanged, %d pruned; %s %s",
 		plan.Added, plan.Changed, plan.Unchanged, plan.Pruned, outcome, report.Version)

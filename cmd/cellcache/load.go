@@ -91,18 +91,24 @@ func (c *loadCommand) Run(ctx context.Context, d *daemons, out *console) error {
 		defer stop()
 		go func() { _ = httpd.Serve(serving, listener, l.Handler(), zap.NewNop()) }() // the load goes on without it
 	}
-	if err := l.Prepare(ctx, c.Patience); err != nil {
+	defer c.cleanUp(ctx, l, out)
+	advance, done := out.progress("writing keys", c.Keys)
+	err = l.Prepare(ctx, c.Patience, advance)
+	if done(); err != nil {
 		return err
 	}
 	c.run(ctx, l, out)
 	status := l.Status()
-	cleaning, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second+time.Duration(c.Keys)*100*time.Microsecond)
-	defer cancel()
-	if err := l.Close(cleaning); err != nil {
-		out.notef("%v", err)
-	}
 	return errors.Join(out.result(status, "%d reads judged, %d wrong; %.1f%% of keys hit; %d reads timed out and %d failed; %d writes, and %d that failed",
 		status.Judged, status.Violations, 100*status.HitRatio, status.Timeouts, status.FailedReads, status.Writes, status.FailedWrites), verdictOf(status))
+}
+
+func (c *loadCommand) cleanUp(ctx context.Context, l *load.Load, out *console) {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 5*time.Second+time.Duration(c.Keys)*100*time.Microsecond)
+	defer cancel()
+	if err := l.Close(ctx); err != nil {
+		out.notef("%v", err)
+	}
 }
 
 func (c *loadCommand) run(ctx context.Context, l *load.Load, out *console) {

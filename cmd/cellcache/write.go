@@ -82,7 +82,7 @@ func commit(ctx context.Context, d *daemons, out *console, txn client.Txn) error
 		return err
 	}
 	if answer.Pending {
-		out.notef("the write is on this station's disk only, and cannot be read until its peers answer")
+		out.notef(pendingNote)
 	}
 	return out.result(answer, "version %s", answer.Version)
 }

@@ -143,7 +143,7 @@ func (c *Client) refusal(path string, status int, body io.Reader) *Refusal {
 }
 
 // watchedBody gives up on a daemon that falls silent. Time between reads does
-// not count, so a slow consumer is not cut off.
+// not count, since it is the consumer's.
 type watchedBody struct {
 	body     io.ReadCloser
 	watchdog *time.Timer

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"cellcache/internal/check"
+	"cellcache/internal/clock"
 	"cellcache/internal/versioning"
 )
 
@@ -40,7 +41,7 @@ func (d *Demo) openAccounts(ctx context.Context) error {
 }
 
 func (d *Demo) keepTransferring(ctx context.Context) error {
-	for pause(ctx, transferEvery) {
+	for clock.Pause(ctx, transferEvery) {
 		from, to, amount := anyAccount(), anyAccount(), 1+rand.N(50)
 		d.bank[from] -= amount
 		d.bank[to] += amount

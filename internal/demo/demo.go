@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"cellcache/internal/check"
+	"cellcache/internal/clock"
 	"cellcache/internal/ir"
 )
 
@@ -86,6 +87,11 @@ func (d *Demo) Run(ctx context.Context) error {
 			workers.Go(func() { d.keepRoaming(ctx, u, i-1) })
 		}
 	}
+	workers.Go(func() {
+		for clock.Pause(ctx, time.Minute) {
+			d.checker.Forget(d.now() - time.Hour) // no unit is away for nearly so long
+		}
+	})
 	err := d.keepTransferring(ctx)
 	stop()
 	workers.Wait()
@@ -115,15 +121,5 @@ func (d *Demo) tell(format string, args ...any) {
 	defer d.mu.Unlock()
 	if len(d.events) < maxEvents {
 		d.events = append(d.events, fmt.Sprintf("%5.1fs  ", d.now().Seconds())+fmt.Sprintf(format, args...))
-	}
-}
-
-// pause reports whether the whole of d passed before ctx ended.
-func pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"cellcache/internal/clock"
 	"cellcache/internal/unit"
 )
 
@@ -19,7 +20,7 @@ var absences = []time.Duration{window * 2 / 5, 0, window * 3 / 2, 0}
 
 // keepRoaming makes the trips, from that of the given turn on.
 func (d *Demo) keepRoaming(ctx context.Context, u *roamer, turn int) {
-	for stay := time.Duration(turn+1) * firstStay; pause(ctx, stay); stay, turn = laterStay, turn+1 {
+	for stay := time.Duration(turn+1) * firstStay; clock.Pause(ctx, stay); stay, turn = laterStay, turn+1 {
 		if absence := absences[turn%len(absences)]; absence == 0 {
 			d.walkOn(ctx, u)
 		} else {
@@ -39,7 +40,7 @@ func (d *Demo) walkOn(ctx context.Context, u *roamer) {
 func (d *Demo) dropOut(ctx context.Context, u *roamer, absence time.Duration) {
 	from := u.place.Swap(nowhere)
 	d.tell("%s drops out for %v with %d items; it reads on from its cache", u.name, absence, u.device.Status().Items)
-	if !pause(ctx, absence) {
+	if !clock.Pause(ctx, absence) {
 		return
 	}
 	if kept, arrived := d.arrive(ctx, u, from); arrived {
@@ -56,7 +57,7 @@ func (d *Demo) arrive(ctx context.Context, u *roamer, place int64) (kept string,
 	}
 	after := u.device.Status()
 	if after.Drops > before.Drops {
-		return fmt.Sprintf("past the %v window, it starts afresh", window), true
+		return "the reports no longer reach its snapshot, so it starts afresh", true
 	}
 	changed := int(after.Invalidated - before.Invalidated)
 	return fmt.Sprintf("it keeps %d of %d items", max(0, before.Items-changed), before.Items), true

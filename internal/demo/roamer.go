@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"cellcache/internal/check"
+	"cellcache/internal/clock"
 	"cellcache/internal/device"
 	"cellcache/internal/model"
 	"cellcache/internal/unit"
@@ -43,7 +44,7 @@ func (d *Demo) openRoamer(name string, place int) (u *roamer, err error) {
 // keepReading does as an application would: it asks for fresh data, and when
 // out of range takes what there is.
 func (d *Demo) keepReading(ctx context.Context, u *roamer) {
-	for pause(ctx, readEvery) {
+	for clock.Pause(ctx, readEvery) {
 		keys := make([]string, keysPerRead)
 		for i := range keys {
 			keys[i] = accountKey(anyAccount())

@@ -13,6 +13,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"go.uber.org/zap"
 
+	"cellcache/internal/clock"
 	"cellcache/internal/httpd"
 	"cellcache/internal/ir"
 	"cellcache/internal/link"
@@ -74,7 +75,7 @@ func (d *Demo) awaitPeers(ctx context.Context) error {
 	defer cancel()
 	for _, c := range d.cells {
 		for problem := c.station.Status().Problem; problem != ""; problem = c.station.Status().Problem {
-			if !pause(ctx, 10*time.Millisecond) {
+			if !clock.Pause(ctx, 10*time.Millisecond) {
 				return fmt.Errorf("station %s is not ready (%s): %w", c.name, problem, ctx.Err())
 			}
 		}

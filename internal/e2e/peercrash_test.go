@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net/http"
+	"os"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -192,5 +194,19 @@ func TestFault3SilentPeerIsNamedAndAgesReads(t *testing.T) {
 		reader.Holds(apitest.After(pending.Version), "new", "tea")
 		reader.Holds("wait=report", "mine", "undecided")
 		reader.Want(http.StatusNotFound, http.MethodGet, "/v1/items/refused?max_age=any", "")
+	}
+}
+
+func TestToolDoesNotTakeAStalledSnapshotForTheNewest(t *testing.T) {
+	t.Parallel()
+	stations := NewBackbone(t).Group("a", "b")
+	table, at := filepath.Join(t.TempDir(), "prices.csv"), "--station="+stations[0].URL
+	apitest.Must(t, os.WriteFile(table, []byte("id,price\ntea,2.40\n"), 0o600))
+	Run(t, "cellcache", "import", table, "--key=id", at)
+	stations[1].Kill()
+	stations[0].Put("tea", "pending")
+	Fails(t, "nothing was imported", "cellcache", "import", table, "--key=id", at)
+	if _, stderr, code := run(t, "cellcache", "export", at); code != 0 || !strings.Contains(stderr, "may lack acknowledged writes") {
+		t.Errorf("export ended with %d and %q", code, stderr)
 	}
 }

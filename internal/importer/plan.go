@@ -20,7 +20,7 @@ import (
 // Station is what an import needs of a *client.Client.
 type Station interface {
 	Export(ctx context.Context, prefix string, visit func(api.ExportedItem) error) (model.Version, error)
-	Commit(ctx context.Context, txn client.Txn) (model.Version, error)
+	Write(ctx context.Context, txn client.Txn) (api.Committed, error)
 }
 
 // Options say what an import may touch.
@@ -50,6 +50,8 @@ type Plan struct {
 	Txns     []client.Txn
 	// Split, if set, is told the first time that a transaction proves too large for the station.
 	Split func()
+	// IsPending, after Apply, means that the last write awaits a silent peer.
+	IsPending bool
 
 	maxKeys, maxBytes int // of one transaction
 	lastTxnBytes      int
@@ -171,11 +173,11 @@ func (p *Plan) Apply(ctx context.Context, station Station, progress func(keys in
 		}
 	})
 	for i := 0; i < len(p.Txns); i++ {
-		committed, err := station.Commit(ctx, p.Txns[i])
+		committed, err := station.Write(ctx, p.Txns[i])
 		for isTooLarge(err) && keysOf(p.Txns[i]) > 1 {
 			tell()
 			p.shrink(i)
-			committed, err = station.Commit(ctx, p.Txns[i])
+			committed, err = station.Write(ctx, p.Txns[i])
 		}
 		txn := p.Txns[i]
 		if err != nil && i > 0 {
@@ -185,7 +187,7 @@ func (p *Plan) Apply(ctx context.Context, station Station, progress func(keys in
 		if err != nil {
 			return 0, err
 		}
-		version, written = committed, written+keysOf(txn)
+		version, written, p.IsPending = committed.Version, written+keysOf(txn), committed.Pending
 		progress(keysOf(txn))
 	}
 	return version, nil

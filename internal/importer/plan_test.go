@@ -35,23 +35,23 @@ func (s *memoryStation) Export(_ context.Context, prefix string, visit func(api.
 	return s.version, nil
 }
 
-func (s *memoryStation) Commit(_ context.Context, txn client.Txn) (model.Version, error) {
+func (s *memoryStation) Write(_ context.Context, txn client.Txn) (api.Committed, error) {
 	bytes := len(strings.Join(txn.Delete, ""))
 	for key, value := range txn.Put {
 		bytes += len(key) + len(value)
 	}
 	if bytes > model.MaxTxnBytes || len(txn.Put)+len(txn.Delete) > model.MaxTxnKeys {
-		return 0, model.ErrTooLarge
+		return api.Committed{}, model.ErrTooLarge
 	}
 	if s.version+1 == s.failingFrom {
-		return 0, model.ErrBusy
+		return api.Committed{}, model.ErrBusy
 	}
 	maps.Copy(s.items, txn.Put)
 	for _, key := range txn.Delete {
 		delete(s.items, key)
 	}
 	s.version++
-	return s.version, nil
+	return api.Committed{Version: s.version}, nil
 }
 
 func (s *memoryStation) load(t *testing.T, content string, options importer.Options) (*importer.Plan, error) {

@@ -15,6 +15,7 @@ import (
 
 	"cellcache/internal/check"
 	"cellcache/internal/client"
+	"cellcache/internal/clock"
 	"cellcache/internal/model"
 	"cellcache/internal/workload"
 )
@@ -49,6 +50,7 @@ type Load struct {
 	checker  *check.Checker
 	stations []*client.Client
 	tally    *tally
+	prepared int // items that may have been written
 
 	mu     sync.Mutex
 	random *rand.Rand
@@ -85,15 +87,19 @@ func New(config Config) (*Load, error) {
 }
 
 // Prepare writes every key once. It waits up to patience for a station that takes writes.
-func (l *Load) Prepare(ctx context.Context, patience time.Duration) error {
-	for items := range l.allItems() {
+func (l *Load) Prepare(ctx context.Context, patience time.Duration, progress func(keys int)) error {
+	for items := range l.allItems(l.config.Popularity.Len()) {
 		err := l.write(ctx, items)
-		for deadline := time.Now().Add(patience); err != nil && isWorthRetrying(err) && time.Now().Before(deadline) && pause(ctx, 200*time.Millisecond); {
+		for deadline := time.Now().Add(patience); err != nil && isWorthRetrying(err) && time.Now().Before(deadline) && clock.Pause(ctx, 200*time.Millisecond); {
 			err = l.write(ctx, items)
+		}
+		if err == nil || isWorthRetrying(err) && !errors.Is(err, client.ErrUnreachable) {
+			l.prepared += len(items)
 		}
 		if err != nil {
 			return fmt.Errorf("writing the load's keys: %w", err)
 		}
+		progress(len(items))
 	}
 	return nil
 }
@@ -111,7 +117,7 @@ func (l *Load) Run(ctx context.Context) {
 		atRate(ctx, l.config.WriteRate, func() { _ = l.write(writing, l.draw(l.config.KeysPerWrite)) }) // it is counted
 	})
 	workers.Go(func() { l.keepFindingUnits(ctx) })
-	for pause(ctx, time.Minute) {
+	for clock.Pause(ctx, time.Minute) {
 		l.checker.Forget(l.now() - memory)
 	}
 	defer time.AfterFunc(lastWritesTime, cancel).Stop()
@@ -120,7 +126,7 @@ func (l *Load) Run(ctx context.Context) {
 
 // Close deletes the load's keys.
 func (l *Load) Close(ctx context.Context) (err error) {
-	for items := range l.allItems() {
+	for items := range l.allItems(l.prepared) {
 		for _, station := range l.stations {
 			if _, err = station.Commit(ctx, client.Txn{Delete: l.keys(items)}); err == nil {
 				break
@@ -149,9 +155,9 @@ func (l *Load) keys(items []int) []string {
 	return keys
 }
 
-// allItems yields them in groups that etcd takes as one transaction.
-func (l *Load) allItems() iter.Seq[[]int] {
-	items := make([]int, l.config.Popularity.Len())
+// allItems yields the first count in groups that etcd takes as one transaction.
+func (l *Load) allItems(count int) iter.Seq[[]int] {
+	items := make([]int, count)
 	for i := range items {
 		items[i] = i
 	}

@@ -13,6 +13,7 @@ import (
 
 	"cellcache"
 	"cellcache/internal/client"
+	"cellcache/internal/clock"
 	"cellcache/internal/e2e/apitest"
 	"cellcache/internal/stationd"
 	"cellcache/internal/stationd/stationdtest"
@@ -40,7 +41,7 @@ func TestChaosCanMarkFaultsAndTimeRecovery(t *testing.T) {
 	if status, _ := call(http.MethodGet, "/readyz", ""); status != http.StatusServiceUnavailable {
 		t.Errorf("ready before any read: %d", status)
 	}
-	apitest.Must(t, l.Prepare(t.Context(), time.Minute))
+	apitest.Must(t, l.Prepare(t.Context(), time.Minute, func(int) {}))
 	if r := l.Recover(t.Context()); len(r.Stuck) != 1 {
 		t.Errorf("with no unit found yet, got %+v", r)
 	}
@@ -48,7 +49,7 @@ func TestChaosCanMarkFaultsAndTimeRecovery(t *testing.T) {
 	ended := make(chan struct{})
 	go func() { l.Run(ctx); close(ended) }()
 	defer func() { stop(); <-ended }()
-	for l.ready() != nil && pause(ctx, 10*time.Millisecond) {
+	for l.ready() != nil && clock.Pause(ctx, 10*time.Millisecond) {
 		continue
 	}
 

@@ -3,9 +3,10 @@ package load
 import (
 	"context"
 	"sync"
-	"time"
 
 	"golang.org/x/time/rate"
+
+	"cellcache/internal/clock"
 )
 
 // maxInFlight bounds the requests of one stream that wait at once.
@@ -21,20 +22,10 @@ func atRate(ctx context.Context, perSecond float64, do func()) {
 	var calls sync.WaitGroup
 	for range maxInFlight {
 		calls.Go(func() {
-			for pause(ctx, limiter.Reserve().Delay()) {
+			for clock.Pause(ctx, limiter.Reserve().Delay()) {
 				do()
 			}
 		})
 	}
 	calls.Wait()
-}
-
-// pause reports whether the whole of d passed before ctx ended.
-func pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return ctx.Err() == nil
-	case <-ctx.Done():
-		return false
-	}
 }

@@ -9,6 +9,7 @@ import (
 
 	"cellcache/internal/check"
 	"cellcache/internal/client"
+	"cellcache/internal/clock"
 	"cellcache/internal/model"
 )
 
@@ -63,7 +64,7 @@ func (l *Load) keepReading(ctx context.Context, u *reader) {
 	defer u.Close()
 	atRate(ctx, l.config.ReadRate, func() {
 		if l.read(ctx, u, l.keys(l.draw(l.config.KeysPerRead)), client.Freshness{MaxAge: l.config.MaxAge, Timeout: l.config.Timeout}) != nil {
-			pause(ctx, 10*time.Millisecond)
+			clock.Pause(ctx, 10*time.Millisecond)
 		}
 	})
 	l.checker.Retire(u.name(u.life.Load()))

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"cellcache/internal/client"
+	"cellcache/internal/clock"
 )
 
 // Recovery is how long the deployment took to serve fresh data everywhere.
@@ -22,7 +23,7 @@ type Recovery struct {
 func (l *Load) Recover(ctx context.Context) Recovery {
 	started, keys := l.now(), []string{l.key(0)}
 	version, err := l.commit(ctx, keys)
-	for err != nil && pause(ctx, 50*time.Millisecond) {
+	for err != nil && clock.Pause(ctx, 50*time.Millisecond) {
 		version, err = l.commit(ctx, keys)
 	}
 	l.mu.Lock()
@@ -38,7 +39,7 @@ func (l *Load) Recover(ctx context.Context) Recovery {
 	var reading sync.WaitGroup
 	for i, u := range units {
 		reading.Go(func() {
-			for isFirst := true; isFirst || (failures[i] != nil && pause(ctx, 50*time.Millisecond)); isFirst = false {
+			for isFirst := true; isFirst || (failures[i] != nil && clock.Pause(ctx, 50*time.Millisecond)); isFirst = false {
 				// A unit's own words on what it awaits say more than that time ran out.
 				if err := l.read(ctx, u, keys, client.Freshness{MaxAge: l.config.MaxAge, MinVersion: version, Timeout: time.Second}); err == nil || isFirst || ctx.Err() == nil {
 					failures[i] = err

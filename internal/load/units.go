@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"cellcache/internal/client"
+	"cellcache/internal/clock"
 )
 
 const (
@@ -68,7 +69,7 @@ func (l *Load) keepFindingUnits(ctx context.Context) {
 		for _, start := range l.keepOnly(ctx, findUnits(ctx, names, resolve)) {
 			readers.Go(start)
 		}
-		if !pause(ctx, findEvery) {
+		if !clock.Pause(ctx, findEvery) {
 			return
 		}
 	}
