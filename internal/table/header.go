@@ -92,7 +92,7 @@ func searchHeader(s scanner, lines int, delimiters []string, keyColumn string) (
 			case len(columnsNamed(r.cells, keyColumn)) == 0:
 			case r.filled() > 1:
 				return candidate{r, s}, nil
-			case alone.line == 0:
+			case alone.line == 0, alone.line == r.line && len(r.cells) > len(alone.cells): // a header may leave columns unnamed
 				alone = candidate{r, s}
 			}
 		}

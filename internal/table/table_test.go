@@ -71,6 +71,7 @@ var readable = []struct {
 	{name: "header alone", content: "id,name\n", items: []string{}},
 	{name: "one column", content: "id\na;b\n", items: []string{`a;b={"id":"a;b"}`}},
 	{name: "decimal commas", content: "x,y;id\n1,5;a\n", items: []string{`a={"x,y":"1,5","id":"a"}`}},
+	{name: "row labels and tabs", content: "\tid\n0\t007\n", items: []string{`007={"":"0","id":"007"}`}},
 	{name: "row labels", content: ",id\n0,a\n", items: []string{`a={"":"0","id":"a"}`}},
 	{name: "exact case wins", content: "ID,id\na,b\n", options: table.Options{Prefix: "p/"}, items: []string{`p/b={"ID":"a","id":"b"}`}},
 	{name: "quotes", content: "id,a,b\n1,\"x,\"\"\r\ny\", 5\" \n", items: []string{`1={"id":"1","a":"x,\"\r\ny","b":" 5\" "}`}, note: "line 2: a cell starts with a space"},
