@@ -107,8 +107,11 @@ func (f *flags) stationConfig(env daemon.Environment, tower link.Tower, token st
 		Tower: tower, Token: token, DataDir: f.Data, Retain: f.Retain, Log: env.Log,
 	}
 	config.Carousel = f.carousel(config.Config)
-	if f.Origin != "" {
-		return config, errors.New("--origin needs --scheme vs")
+	if f.Origin != "" || f.Push != 0 {
+		return config, errors.New("--origin and --push need --scheme vs")
+	}
+	if f.Carousel == nil && (f.CarouselRate != 0 || f.CarouselCycle != 0) {
+		return config, errors.New("--carousel-rate and --carousel-cycle need --carousel")
 	}
 	if config.Scheme, err = ir.ByName(f.Scheme); err != nil {
 		return config, fmt.Errorf("--scheme: %w, or vs", err)

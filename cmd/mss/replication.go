@@ -18,7 +18,7 @@ import (
 type replicationFlags struct {
 	Peer          []string       `group:"Peers" placeholder:"ID=URL" help:"Another station's id and --http address; repeatable."`
 	PeerCAFile    string         `group:"Peers" name:"peer-ca-file" placeholder:"FILE" help:"PEM certificates to trust for peers with https."`
-	Partial       []string       `group:"Peers" placeholder:"PREFIX" help:"Keys created under this prefix are held only where they are written or asked for; repeatable."`
+	Partial       []string       `group:"Peers" sep:"none" placeholder:"PREFIX" help:"Keys created under this prefix are held only where they are written or asked for; repeatable."`
 	Copies        int            `group:"Peers" default:"2" placeholder:"N" help:"Fewest stations that hold such a key (default: ${default})."`
 	PartialMethod station.Method `group:"Peers" default:"lists" placeholder:"NAME" help:"How units cache such keys: lists, drop or uncached (default: ${default})."`
 }

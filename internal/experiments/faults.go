@@ -45,7 +45,7 @@ func trialOf(p lab.Point, seed uint64) (sim.Trial, error) {
 		}
 	}
 	if len(trials) == 0 {
-		return sim.Trial{}, fmt.Errorf("scheme %s cannot run on log %s", p.Text("scheme"), p.Text("log"))
+		return sim.Trial{}, fmt.Errorf("scheme %s cannot run on log %s; name other schemes, or --set scheme=any", p.Text("scheme"), p.Text("log"))
 	}
 	return trials[seed%uint64(len(trials))], nil
 }

@@ -16,8 +16,8 @@ func meshComparison() lab.Experiment {
 		Seeds: 1, Run: runMesh,
 		Params: slices.Concat([]lab.Param{
 			lab.Choice("method", "Method", methods, methods...).Shown(),
-			lab.Seconds("query_every", "Mean time between a unit's queries (s)", 1, day, 80, 200).Shown(),
-			lab.Seconds("update_every", "Mean time between updates, each of one item (s)", 0.01, day, 80).Shown(),
+			lab.Seconds("query_every", "Mean time between a unit's queries", 1, day, 80, 200).Shown(),
+			lab.Seconds("update_every", "Mean time between updates, each of one item", 0.01, day, 80).Shown(),
 			lab.Count("nodes", "Nodes, with the server", 2, 500, 50),
 			lab.Number("width", "Width of the field (m)", 1, 100_000, 1200), lab.Number("height", "Height of the field (m)", 1, 100_000, 1000),
 			lab.Number("range", "Range of a radio (m)", 1, 100_000, 250), lab.Number("speed", "Speed of a node (m/s)", 0, 50, 0.1),

@@ -86,7 +86,7 @@ func (b *broadcast) start(cycle time.Duration) {
 	// Only a unit with an uplink can tell the station what is read together, and it then asks for what is far off.
 	correlate := p.Text("order") == "cbs"
 	s := b.NewStation(station.Config{
-		Name: "station", Scheme: ir.Ctnc{}, Period: 4 * slot, Window: time.Minute,
+		Name: "station", Scheme: ir.Ctnc{}, Period: 4 * slot, Window: max(time.Minute, cycle),
 		Carousel: &station.CarouselConfig{Rate: math.MaxInt32, Cycle: cycle, Correlate: correlate},
 	})
 	if !correlate {

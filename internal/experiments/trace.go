@@ -2,6 +2,7 @@ package experiments
 
 import (
 	"cmp"
+	"fmt"
 	"math"
 	"strings"
 	"time"
@@ -30,7 +31,10 @@ func trace() lab.Experiment {
 			lab.Seconds("warmup", "Time before measuring", 0, maxTraceSpan, 0),
 		}, radioParams()...),
 		Check: func(p lab.Point) error {
-			_, err := ReadTrace(p.Text("file"))
+			steps, err := ReadTrace(p.Text("file"))
+			if warmup := p.Duration("warmup"); len(steps) > 0 && warmup > 0 && warmup >= steps[len(steps)-1].At {
+				err = fmt.Errorf("a warm-up of %v leaves nothing of the trace to measure", warmup)
+			}
 			return cmp.Or(err, checkWindow(p))
 		},
 		Measures: []lab.Measure{

@@ -84,7 +84,7 @@ func Choice(name, label string, choices []string, defaults ...string) Param {
 	return p
 }
 
-// Text is a parameter that may be anything, such as the name of a file. It cannot be swept by Set.
+// Text is a parameter that may be anything, such as the name of a file. It cannot be swept.
 func Text(name, label string, defaults ...string) Param {
 	p := Param{Name: name, Label: label}
 	for _, text := range defaults {
@@ -118,7 +118,7 @@ func (p *Param) set(text string) error {
 	return nil
 }
 
-// Defaults lists the values as Set takes them.
+// Defaults lists the values as a setting gives them.
 func (p Param) Defaults() string {
 	texts := make([]string, len(p.Values))
 	for i, v := range p.Values {

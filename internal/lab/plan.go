@@ -100,6 +100,24 @@ func (p *Plan) Runs() int { return len(p.Points) * p.Seeds }
 // gets the same seeds, so that differences between them are not those of luck.
 func (p *Plan) Execute(ctx context.Context, advance func()) (*Result, error) {
 	runs := make([]Values, p.Runs())
+	ended := make(chan error, 1)
+	go func() { ended <- p.runAll(ctx, runs, advance) }()
+	select {
+	case err := <-ended:
+		if err != nil {
+			return nil, err
+		}
+	case <-ctx.Done(): // a run cannot be stopped, and may be a long one
+		return nil, context.Cause(ctx)
+	}
+	result := &Result{Plan: p}
+	for i, point := range p.Points {
+		result.Rows = append(result.Rows, p.summarize(point, runs[i*p.Seeds:(i+1)*p.Seeds]))
+	}
+	return result, nil
+}
+
+func (p *Plan) runAll(ctx context.Context, runs []Values, advance func()) error {
 	group, running := errgroup.WithContext(ctx)
 	group.SetLimit(runtime.GOMAXPROCS(0))
 	for i := 0; i < len(runs) && running.Err() == nil; i++ {
@@ -112,14 +130,7 @@ func (p *Plan) Execute(ctx context.Context, advance func()) (*Result, error) {
 			return nil
 		})
 	}
-	if err := cmp.Or(group.Wait(), ctx.Err()); err != nil {
-		return nil, err
-	}
-	result := &Result{Plan: p}
-	for i, point := range p.Points {
-		result.Rows = append(result.Rows, p.summarize(point, runs[i*p.Seeds:(i+1)*p.Seeds]))
-	}
-	return result, nil
+	return cmp.Or(group.Wait(), ctx.Err())
 }
 
 // shown returns the parameters that tell rows apart, or that were asked to be seen.
