@@ -60,13 +60,16 @@ func (c *Carousel) add(key string) {
 	}
 }
 
+// HasRoomAgain reports whether keys that were left out might now fit.
+func (c *Carousel) HasRoomAgain() bool { return c.isCut && len(c.keys) < MaxItems }
+
 // Covers reports whether key is under the prefix.
 func (c *Carousel) Covers(key string) bool { return strings.HasPrefix(key, c.prefix) }
 
 // Note says whether a covered key that was written still exists.
 func (c *Carousel) Note(key string, exists bool) {
 	switch _, listed := c.keys[key]; {
-	case listed && exists:
+	case listed && exists, !listed && c.isCut && (!exists || len(c.keys) == MaxItems):
 		return
 	case listed:
 		delete(c.keys, key)

@@ -55,6 +55,8 @@ type Transfers struct {
 	kept      []*Transfer // oldest first
 	keptBytes int
 	active    []*Transfer
+	// isRepairTurn alternates, since a unit gives up on a message that stays silent.
+	isRepairTurn bool
 }
 
 // StartReport begins to send an encoded report in fragments of up to room bytes.
@@ -122,8 +124,16 @@ func (ts *Transfers) Resend(r *wire.Resend, to model.Address) (own []Parcel) {
 // AreActive reports whether there is a fragment to send.
 func (ts *Transfers) AreActive() bool { return len(ts.active) > 0 }
 
-// Next returns a fragment of the oldest active transfer.
-func (ts *Transfers) Next() Parcel { return ts.NextOf(ts.active[0]) }
+// Next returns, by turns, a fragment of the oldest transfer in its first pass and a repair.
+func (ts *Transfers) Next() Parcel {
+	ts.isRepairTurn = !ts.isRepairTurn
+	i := max(0, slices.IndexFunc(ts.active, func(t *Transfer) bool { return t.IsInFirstPass() != ts.isRepairTurn }))
+	t := ts.active[i]
+	if !t.IsInFirstPass() {
+		ts.active = append(slices.Delete(ts.active, i, i+1), t)
+	}
+	return ts.NextOf(t)
+}
 
 // NextOf returns a fragment of t, which must be active.
 func (ts *Transfers) NextOf(t *Transfer) Parcel {
@@ -145,10 +155,14 @@ func (ts *Transfers) IsSending(key string, at model.Version, to model.Address) b
 }
 
 // AreBacklogged reports whether further large items had better wait.
-func (ts *Transfers) AreBacklogged() bool {
-	bytes := 0
+func (ts *Transfers) AreBacklogged() bool { return ts.reach(maxActiveTransfers, maxActiveBytes) }
+
+// AreFull reports whether another might push out one that has yet to be sent.
+func (ts *Transfers) AreFull() bool { return ts.reach(maxKeptTransfers/4, maxKeptBytes/4) }
+
+func (ts *Transfers) reach(count, bytes int) bool {
 	for _, t := range ts.active {
-		bytes += t.bytes
+		bytes -= t.bytes
 	}
-	return len(ts.active) >= maxActiveTransfers || bytes >= maxActiveBytes
+	return len(ts.active) >= count || bytes <= 0
 }

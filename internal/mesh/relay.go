@@ -13,6 +13,7 @@ const (
 	// A unit that hears the station pushes a new value to so many of the children that held the old one.
 	pushes      = 2
 	maxHoldings = 1 << 20
+	maxChildren = 1024
 	maxLists    = 256
 )
 
@@ -39,7 +40,7 @@ func (m *Machine) passDown(now model.Instant) {
 	case r.server == nil && (up.Session == 0 || !view.Held()):
 		return
 	case r.server == nil:
-		limits := validation.Limits{Units: maxNeighbours, Holdings: maxHoldings, Bytes: validation.DefaultLimits.Bytes}
+		limits := validation.Limits{Units: maxChildren, Holdings: maxHoldings, Bytes: validation.DefaultLimits.Bytes}
 		// The station's period and name have passed the same checks.
 		r.server, _ = validation.New(validation.Config{Name: up.Station, Period: max(view.Period, wire.MinPeriod), IsRelay: true, Limits: limits}, m.envelope, now)
 		r.fetches = map[string]validation.Fetch{}

@@ -45,9 +45,10 @@ func (c *CarouselConfig) check() error {
 type wheel struct {
 	*carousel.Carousel // nil until the first report
 	// editions is how many earlier carousels of this session have had. scanned is the snapshot whose keys this one began with.
-	editions wire.EditionID
-	scanned  model.Version
-	position int
+	editions  wire.EditionID
+	scanned   model.Version
+	wantsScan bool
+	position  int
 	// scheduled is how far this cycle's schedule has been sent.
 	scheduled int
 	// snapshot is the last reported one when the cycle began.
@@ -70,7 +71,7 @@ func (m *Machine) turnsAt() model.Instant {
 // updateCarousel follows a report, of which commits were the news. hasGap means that there was more.
 func (m *Machine) updateCarousel(now model.Instant, commits []versioning.Commit, hasGap bool) error {
 	config, w := m.config.Carousel, &m.wheel
-	if w.Carousel == nil || hasGap {
+	if w.Carousel == nil || hasGap || w.wantsScan {
 		// The scan may see writes beyond this report; the carousel then waits for the next.
 		keys, scanned, err := m.db.Keys(config.Prefix, carousel.MaxItems+1)
 		if *w = (wheel{editions: w.editions + w.editionID(), scanned: scanned, due: now, took: config.Cycle}); err != nil {
@@ -167,7 +168,7 @@ func (m *Machine) fillTurn(now model.Instant) (slots, bytes int) {
 func (m *Machine) beginCycle(now model.Instant) {
 	w := &m.wheel
 	if w.snapshot != 0 {
-		w.took = now.Sub(w.began)
+		w.took, w.wantsScan = now.Sub(w.began), w.HasRoomAgain()
 		m.stats.Cycles++
 	}
 	w.BeginCycle()

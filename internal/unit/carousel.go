@@ -14,6 +14,7 @@ const (
 	// maxCarouselWait is the longest that a read waits for the carousel before it asks.
 	maxCarouselWait = 3 * time.Second
 	maxSampleKeys   = 32
+	longCycle       = 2048
 )
 
 // wheel is what the unit knows of its station's carousel.
@@ -70,16 +71,22 @@ func (m *Machine) hearSchedule(now model.Instant, s *wire.Schedule) {
 	}
 	w.heard = now
 	if s.First == 0 && s.Snapshot == m.View().Version {
-		m.alignReads(now)
+		m.alignReads(now, s)
 	}
 	m.serveAbsences(now)
 }
 
 // alignReads pins the reads that could not keep up with the changes to the
 // snapshot of the cycle that is beginning.
-func (m *Machine) alignReads(now model.Instant) {
+func (m *Machine) alignReads(now model.Instant, s *wire.Schedule) {
+	// With no uplink only a whole schedule shows an absence, and only as of its cycle.
+	awaitsAbsence := func(wanted slot) bool {
+		_, isListed := m.wheel.cycle.Position(wire.HashKey(wanted.Key))
+		return !wanted.filled && !isListed && strings.HasPrefix(wanted.Key, s.Prefix)
+	}
+	isDeaf := m.contacts.current.isByWallClock
 	for r := range m.reads.all() {
-		if r.isChasing && r.pin != nil && r.pin.Version != m.View().Version {
+		if r.pin != nil && r.pin.Version != m.View().Version && (r.isChasing || isDeaf && slices.ContainsFunc(r.slots, awaitsAbsence)) {
 			m.unpin(r)
 			m.progress(now, r, now)
 		}
@@ -109,7 +116,9 @@ func (m *Machine) serveAbsences(now model.Instant) {
 // pass notes that the carousel has got to key.
 func (m *Machine) pass(now model.Instant, key string) {
 	w := &m.wheel
-	if position, ok := w.cycle.Position(wire.HashKey(key)); ok {
+	position, ok := w.cycle.Position(wire.HashKey(key))
+	// A datagram that was overtaken would cost the policy the work of a whole lap.
+	if n := w.cycle.Len(); ok && (n < longCycle || (w.at-position+n)%n >= n/8) {
 		w.at, w.heard = position, now
 		m.cache.Pass(position)
 	}

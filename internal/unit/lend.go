@@ -199,9 +199,13 @@ func (m *Machine) abortBorrows(oldest model.Version) {
 
 func (m *Machine) tickLending(now model.Instant) (wake model.Instant) {
 	for l := &m.lending; len(l.borrows) > 0; l.borrows[0], l.borrows = nil, l.borrows[1:] {
-		if b := l.borrows[0]; b.want != nil && now < b.until {
+		switch b := l.borrows[0]; {
+		case b.want == nil:
+		case now < b.until:
 			return b.until
-		} else if b.want != nil {
+		case m.gatherer.isGathering(wire.HashKey(b.Key)): // a large value may take longer
+			b.until, l.borrows = now.Add(borrowFor), append(l.borrows, b)
+		default:
 			m.failBorrow(b, 0)
 		}
 	}

@@ -2,6 +2,7 @@ package unit
 
 import (
 	"errors"
+	"slices"
 	"time"
 
 	"cellcache/internal/model"
@@ -36,9 +37,9 @@ func (m *Machine) tickRefill(now model.Instant, p *prefetch) (wake model.Instant
 	if m.checking.isUnderWay() { // what changed could only be had at the old snapshot
 		return model.Never
 	}
-	if r := p.read; r != nil && now.Sub(p.looked) >= stallPeriods*m.View().Period {
+	if r := p.read; r != nil && now.Sub(p.looked) >= max(stallPeriods*m.View().Period, maxTimeout) {
 		isStalled := r.missing == p.lacked
-		if p.lacked, p.looked = r.missing, now; isStalled && r.missing > 0 && r.missing < min(p.batch, len(r.slots)+len(p.missing)) {
+		if p.lacked, p.looked = r.missing, now; isStalled && r.missing > 0 && r.missing < len(r.slots)+len(p.missing) {
 			m.replaceBatch(now, p)
 		}
 	}
@@ -63,6 +64,7 @@ func (m *Machine) fetchMissing(now model.Instant, p *prefetch) {
 }
 
 // replaceBatch keeps a key that cannot be had, as when its holders are down, from holding up the rest.
+// Up to half a batch of them stay in front, in case they are merely slow to come.
 func (m *Machine) replaceBatch(now model.Instant, p *prefetch) {
 	old := p.read
 	var unfilled []string
@@ -73,7 +75,8 @@ func (m *Machine) replaceBatch(now model.Instant, p *prefetch) {
 			unfilled = append(unfilled, s.Key)
 		}
 	}
-	p.missing = append(unfilled, p.missing...)
+	front := min(len(unfilled), p.batch/2)
+	p.missing = slices.Concat(unfilled[:front], p.missing, unfilled[front:])
 	m.fetchMissing(now, p)
 	m.forget(old) // only now, so that a value that is arriving stays wanted
 }

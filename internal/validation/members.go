@@ -36,9 +36,10 @@ type member struct {
 	marks               []ir.Change
 	hasNews, awaitsPush bool
 
-	isOnline, isMarked, isForgotten bool // the first two: it is on those lists
-	reply                           *downlink.Batch
-	largeReport                     *downlink.Transfer
+	isOnline, isMarked, isDeferred bool // it is on those lists
+	isForgotten                    bool
+	reply                          *downlink.Batch
+	largeReport                    *downlink.Transfer
 }
 
 type members struct {
@@ -47,6 +48,7 @@ type members struct {
 	online, marked []*member
 	lastTerm       wire.Term
 	holdings       int // marks included
+	nextFarewell   model.Instant
 }
 
 func newMembers() members {
@@ -184,7 +186,9 @@ func (s *Server) enforceLimits(now model.Instant) {
 		if !ok {
 			return
 		}
-		if s.forget(m); m.leaseUntil > now {
+		// It comes back and pushes out another, so told at once they would take turns without rest.
+		if s.forget(m); m.leaseUntil > now && now >= ms.nextFarewell {
+			ms.nextFarewell = now.Add(s.config.Period)
 			s.sendControl(m.address, &wire.IsOnline{To: m.session})
 		}
 	}

@@ -12,6 +12,8 @@ type outgoing struct {
 	control, replies downlink.Queue
 	transfers        downlink.Transfers
 	transfersTurn    bool
+	// controlRun counts the bytes of control since anything else went.
+	controlRun int
 	// open are the members whose reply may take more items.
 	open []*member
 }
@@ -72,9 +74,13 @@ func (s *Server) closeReplies() {
 func (s *Server) drain(now model.Instant) (send []model.Datagram) {
 	for o := &s.outgoing; len(send) < downlink.Burst && o.pacer.Free <= now && o.isPending(); {
 		var p downlink.Parcel
-		switch {
-		case o.control.Len() > 0:
+		// Reports that fill a paced link must still leave room for replies.
+		mustYield := s.config.Rate > 0 && o.controlRun > wire.DefaultDatagramBytes && (o.replies.Len() > 0 || o.transfers.AreActive())
+		run := o.controlRun
+		switch o.controlRun = 0; {
+		case o.control.Len() > 0 && !mustYield:
 			p = o.control.Pop()
+			o.controlRun = run + len(p.Encoded) + downlink.PacketOverhead
 		case o.transfers.AreActive() && (o.transfersTurn || o.replies.Len() == 0):
 			p, o.transfersTurn = o.transfers.Next(), false
 		default:

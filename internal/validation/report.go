@@ -21,6 +21,7 @@ type reporting struct {
 	passesOnFrom     model.Instant
 	isPassingOn      bool
 	behind           []*member // these asked for a version that has been replaced
+	deferred         []*member // their reports are large, and wait for others to be sent
 }
 
 // tellSoon gets m a report before the period is up.
@@ -32,6 +33,12 @@ func (s *Server) tellSoon(now model.Instant, m *member) {
 
 func (s *Server) tickReports(now model.Instant) (wake model.Instant) {
 	r := &s.reporting
+	for ; len(r.deferred) > 0 && !s.outgoing.transfers.AreFull(); r.deferred[0], r.deferred = nil, r.deferred[1:] {
+		m := r.deferred[0]
+		if m.isDeferred = false; !m.isForgotten && m.leaseUntil > now {
+			s.sendReport(now, m)
+		}
+	}
 	switch {
 	case now >= r.due:
 		if r.due = r.due.Add(s.config.Period); r.due <= now {
@@ -116,7 +123,11 @@ func (s *Server) sendReport(now model.Instant, m *member) {
 		s.forget(m) // checking its cache will be quicker
 		return
 	case len(encoded) > s.envelope.Room():
-		if !m.largeReport.IsInFirstPass() {
+		switch {
+		case m.largeReport.IsInFirstPass() || m.isDeferred:
+		case s.outgoing.transfers.AreFull():
+			m.isDeferred, s.reporting.deferred = true, append(s.reporting.deferred, m)
+		default:
 			m.largeReport = s.outgoing.transfers.StartReport(m.address, encoded, s.head.Version, s.envelope.Room())
 		}
 		report = s.emptyReport(now)

@@ -11,7 +11,7 @@ import (
 // ListPage is more keys than any datagram of the default size holds.
 const ListPage = 512
 
-// One page costs the reading of at most so much log, or else so many items.
+// A page is made from at most so much log, or else from so many items and the log after its snapshot.
 const maxListedLogBytes, maxListedItems = 256 << 10, 1 << 14
 
 // List returns, in order, the first keys that a listing asks for, and perhaps some that are absent.
