@@ -1,10 +1,13 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"os/signal"
 	"strings"
+	"syscall"
 	"time"
 
 	"cellcache/internal/chaos"
@@ -14,7 +17,7 @@ type chaosCommand struct {
 	Scenario string        `arg:"" optional:"" help:"A built-in scenario's name, or a file."`
 	Project  string        `default:"cellcache" placeholder:"NAME" help:"The testbed's Compose project (default: ${default})."`
 	Hosts    string        `placeholder:"FILE" help:"Use the network namespaces that this file lists, instead of Docker."`
-	Load     string        `default:"http://127.0.0.1:7703" placeholder:"URL" help:"Where cellcache load serves (default: ${default})."`
+	Load     string        `placeholder:"URL" help:"Where cellcache load serves (default: the project's; with --hosts, http://127.0.0.1:7703)."`
 	For      time.Duration `placeholder:"D" help:"How long each fault lasts (default: as the scenario says)."`
 	Patience time.Duration `default:"60s" placeholder:"D" help:"How long the testbed may take to recover (default: ${default})."`
 	Clean    bool          `help:"Only remove the faults of a chaos that was killed, and start stopped stations."`
@@ -31,6 +34,16 @@ func (c *chaosCommand) testbed() (chaos.Testbed, error) {
 		return chaos.OpenNamespaces(c.Hosts)
 	}
 	return chaos.NewDocker(c.Project), nil
+}
+
+func (c *chaosCommand) load(ctx context.Context, testbed chaos.Testbed) (_ *chaos.Load, err error) {
+	address := c.Load
+	if docker, isDocker := testbed.(*chaos.Docker); isDocker && address == "" {
+		if address, err = docker.LoadURL(ctx); err != nil {
+			return nil, err
+		}
+	}
+	return chaos.NewLoad(cmp.Or(address, "http://127.0.0.1:7703"))
 }
 
 func (c *chaosCommand) Run(ctx context.Context, out *console) error {
@@ -56,8 +69,13 @@ func (c *chaosCommand) Run(ctx context.Context, out *console) error {
 		return err
 	}
 	config := chaos.Config{Testbed: testbed, For: c.For, Patience: c.Patience, Note: func(text string) { out.notef("%s", text) }}
-	if config.Load, err = chaos.NewLoad(c.Load); err != nil {
+	if config.Load, err = c.load(ctx, testbed); err != nil {
 		return err
+	}
+	if !signal.Ignored(syscall.SIGHUP) { // a closed terminal must not leave a station dead
+		var stop context.CancelFunc
+		ctx, stop = signal.NotifyContext(ctx, syscall.SIGHUP)
+		defer stop()
 	}
 	verdict, err := chaos.Run(ctx, config, scenario)
 	if err != nil {

@@ -171,7 +171,7 @@ func (s *stack) survives(t *testing.T, tool, scenario string) {
 			Evidence    json.RawMessage
 		}
 	}
-	out := s.run(t, tool, "chaos", scenario, "--project", s.project, "--load", s.url(t, "load", 7703), "--json")
+	out := s.run(t, tool, "chaos", scenario, "--project", s.project, "--json")
 	if err := json.Unmarshal([]byte(out), &verdict); err != nil || verdict.Violations == nil {
 		t.Fatalf("no verdict (%v) in %s", err, out)
 	}

@@ -1,9 +1,11 @@
 package chaos
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
+	"net"
 	"net/netip"
 	"slices"
 	"strings"
@@ -17,6 +19,8 @@ const (
 	roleLabel     = "cellcache.role"
 	cellLabel     = "cellcache.cell"
 	backboneLabel = "cellcache.backbone"
+
+	loadPort = "7703/tcp"
 )
 
 // Docker is a Compose project, whose parts are found by their labels.
@@ -29,14 +33,18 @@ type Docker struct {
 func NewDocker(project string) *Docker { return &Docker{project, map[*Host]string{}} }
 
 type container struct {
-	Name, Image string
-	State       struct {
+	Name  string
+	State struct {
 		Running  bool
 		ExitCode int
 	}
-	Config          struct{ Labels map[string]string }
+	Config struct {
+		Image  string // the tag; a rebuild may have removed the id
+		Labels map[string]string
+	}
 	NetworkSettings struct {
 		Networks map[string]struct{ IPAddress string }
+		Ports    map[string][]struct{ HostIP, HostPort string }
 	}
 }
 
@@ -82,7 +90,7 @@ func (d *Docker) Hosts(ctx context.Context) (hosts []*Host, err error) {
 			continue
 		}
 		h := c.host(networks)
-		hosts, d.images[h] = append(hosts, h), c.Image
+		hosts, d.images[h] = append(hosts, h), c.Config.Image
 	}
 	slices.SortFunc(hosts, func(a, b *Host) int { return strings.Compare(a.Name, b.Name) })
 	return hosts, err
@@ -104,11 +112,22 @@ func (c container) host(networks []network) *Host {
 	return h
 }
 
+// LoadURL returns where the project's load is published.
+func (d *Docker) LoadURL(ctx context.Context) (string, error) {
+	containers, err := inspectAll[container](ctx, d.project, "container", "--filter", "label="+serviceLabel+"=load")
+	for _, c := range containers {
+		if published := c.NetworkSettings.Ports[loadPort]; len(published) > 0 {
+			return "http://" + net.JoinHostPort(published[0].HostIP, published[0].HostPort), nil
+		}
+	}
+	return "", cmp.Or(err, fmt.Errorf("the Compose project %q has no load running: start it with docker compose up, or give --project or --load", d.project))
+}
+
 // Shell implements Testbed. The daemons have no capabilities, so it is a
 // container of its own, which Docker removes once its input ends.
 func (d *Docker) Shell(h *Host) (command []string, tool string) {
 	return []string{
-		"docker", "run", "--rm", "--interactive", "--label", "cellcache.chaos=" + d.project, "--network", "container:" + h.Name,
+		"docker", "run", "--pull", "never", "--rm", "--interactive", "--label", "cellcache.chaos=" + d.project, "--network", "container:" + h.Name,
 		"--user", "0", "--cap-drop", "ALL", "--cap-add", "NET_ADMIN", "--read-only", "--no-healthcheck", "--log-driver", "none",
 		"--entrypoint", "sh", d.images[h],
 	}, "cellcache"
