@@ -39,15 +39,15 @@ x-no-group: &no-group
 services:
   vs-a:
     <<: *server
-    environment: { MSS_ID: vs-a, MSS_ORIGIN: "http://${CELLCACHE_NET:-172.29}.10.101:7701" }
+    environment: { NO_PROXY: "*", MSS_ID: vs-a, MSS_ORIGIN: "http://${CELLCACHE_NET:-172.29}.10.101:7701" }
     networks: { cell-a: { aliases: [uplink-a] }, backbone: {}, control: {} }
   vs-b:
     <<: *server
-    environment: { MSS_ID: vs-b, MSS_ORIGIN: "http://${CELLCACHE_NET:-172.29}.10.102:7701" }
+    environment: { NO_PROXY: "*", MSS_ID: vs-b, MSS_ORIGIN: "http://${CELLCACHE_NET:-172.29}.10.102:7701" }
     networks: { cell-b: { aliases: [uplink-b] }, backbone: {}, control: {} }
   vs-c:
     <<: *server
-    environment: { MSS_ID: vs-c, MSS_ORIGIN: "http://${CELLCACHE_NET:-172.29}.10.103:7701" }
+    environment: { NO_PROXY: "*", MSS_ID: vs-c, MSS_ORIGIN: "http://${CELLCACHE_NET:-172.29}.10.103:7701" }
     networks: { cell-c: { aliases: [uplink-c] }, backbone: {}, control: {} }
 
   mu-a:

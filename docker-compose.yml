@@ -37,6 +37,7 @@ x-station: &station
     test: [CMD, busybox, wget, -qO/dev/null, -Yoff, "http://127.0.0.1:7701/readyz"]
 
 x-station-environment: &station-environment
+  NO_PROXY: "*" # Docker passes its client's proxy to every container
   MSS_HTTP: ":7701"
   MSS_DATA: /data
   MSS_KEY_FILE: /secrets/cell/key
@@ -149,6 +150,7 @@ services:
       --station=mss-a:7701,mss-b:7701,mss-c:7701
       --unit=mu-a:7702,mu-b:7702,mu-c:7702,mu-roam:7702
       ${LOAD_FLAGS:-}
+    environment: { NO_PROXY: "*" }
     # It deletes its keys when it stops, so the stations must stop after it.
     depends_on: [mss-a, mss-b, mss-c]
     networks: [control, published]
@@ -176,6 +178,7 @@ services:
     <<: *confined
     image: ${GRAFANA_IMAGE:-grafana/grafana:12.3.1}
     environment:
+      NO_PROXY: "*"
       GF_AUTH_ANONYMOUS_ENABLED: "true"
       GF_AUTH_ANONYMOUS_ORG_ROLE: Viewer
       GF_AUTH_DISABLE_LOGIN_FORM: "true"

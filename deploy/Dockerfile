@@ -7,7 +7,7 @@ FROM ${GO_IMAGE} AS build
 COPY go.mod go.sum /src/
 RUN go -C /src mod download
 COPY . /src
-RUN CGO_ENABLED=0 go -C /src build -trimpath -ldflags=-s -o /out/ ./cmd/...
+RUN CGO_ENABLED=0 go -C /src build -trimpath -ldflags=-s -o /out/ ./cmd/... && install -m 755 /src/deploy/make-keys.sh /out/
 
 FROM ${BASE_IMAGE}
 # A base that has the tools needs no network. A new volume takes the owner of the directory that it covers.
@@ -19,6 +19,6 @@ RUN set -e; \
     fi; \
     mkdir -p /data /secrets/cell /secrets/write; \
     chown 65532:65532 /data /secrets/cell /secrets/write
-COPY --from=build /out/ /src/deploy/make-keys.sh /usr/local/bin/
+COPY --from=build /out/ /usr/local/bin/
 USER 65532:65532
 CMD ["cellcache", "--help"]

@@ -41,7 +41,7 @@ add_program() {
 begin() {
 	unpack busybox-static
 	root=$work/$1
-	install -D "$cache/busybox-static/bin/busybox" "$root/bin/busybox"
+	install -D "$(find "$cache/busybox-static" -type f -path '*/bin/busybox')" "$root/bin/busybox"
 	"$root/bin/busybox" --list | grep -vxE 'busybox|ip|tc' | while read -r applet; do ln -s busybox "$root/bin/$applet"; done
 	install -d -m 1777 "$root/tmp"
 }
