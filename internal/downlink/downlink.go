@@ -33,6 +33,8 @@ type Parcel struct {
 	Traffic Traffic
 	To      model.Address
 	Encoded []byte
+	// PiggybackBytes of a report are counted as Piggyback.
+	PiggybackBytes int
 }
 
 // Counts is what a server has sent and received. Bytes are UDP payload.
@@ -82,7 +84,8 @@ func (p *Pacer) Spend(now model.Instant, payload int) {
 func (p *Pacer) Send(now model.Instant, parcel Parcel, envelope *wire.Envelope, counts *Counts) model.Datagram {
 	payload := envelope.Wrap(parcel.Encoded)
 	p.Spend(now, len(payload))
-	counts.SentBytes[parcel.Traffic] += uint64(len(payload))
+	counts.SentBytes[parcel.Traffic] += uint64(len(payload) - parcel.PiggybackBytes)
+	counts.SentBytes[Piggyback] += uint64(parcel.PiggybackBytes)
 	counts.SentDatagrams[parcel.Traffic]++
 	return model.Datagram{Peer: parcel.To, Payload: payload}
 }

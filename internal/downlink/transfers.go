@@ -39,14 +39,14 @@ func (t *Transfer) isActive() bool { return t.IsInFirstPass() || t.repeats > 0 }
 func (t *Transfer) next() Parcel {
 	if t.IsInFirstPass() {
 		t.firstPass++
-		return Parcel{t.traffic, t.to, wire.Encode(&t.fragments[t.firstPass-1])}
+		return Parcel{Traffic: t.traffic, To: t.to, Encoded: wire.Encode(&t.fragments[t.firstPass-1])}
 	}
 	for !t.repeat[t.cursor] {
 		t.cursor = (t.cursor + 1) % len(t.repeat)
 	}
 	t.repeat[t.cursor] = false
 	t.repeats--
-	return Parcel{Repair, t.to, wire.Encode(&t.fragments[t.cursor])}
+	return Parcel{Traffic: Repair, To: t.to, Encoded: wire.Encode(&t.fragments[t.cursor])}
 }
 
 // Transfers are those of one session.
@@ -106,7 +106,7 @@ func (ts *Transfers) Resend(r *wire.Resend, to model.Address) (own []Parcel) {
 		switch {
 		case !r.Wants(index):
 		case t.to.IsCell() && !to.IsCell():
-			own = append(own, Parcel{Repair, to, wire.Encode(&t.fragments[index])})
+			own = append(own, Parcel{Traffic: Repair, To: to, Encoded: wire.Encode(&t.fragments[index])})
 		case !t.repeat[index]:
 			t.repeat[index] = true
 			t.repeats++

@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"cellcache/internal/downlink"
 	"cellcache/internal/ir"
 	"cellcache/internal/station"
 	"cellcache/internal/unit"
@@ -122,7 +123,7 @@ func TestAHotChangeCostsTheSameInAnyCrowd(t *testing.T) {
 		s.station.Channel = Channel{}
 		update(updates)
 		each := (s.station.Channel.DownBytes + s.station.Channel.UpBytes) / updates
-		s.require(each < 500, "%d B an update for %d units", each, size)
+		s.require(each < 450, "%d B an update for %d units", each, size)
 	}
 }
 
@@ -133,4 +134,16 @@ func TestALongQueueIsNotTakenForLoss(t *testing.T) {
 	keys := s.putMany(200, strings.Repeat("v", 1000))
 	s.read(u, nextReport, keys...)
 	s.require(u.Status().Retries == 0, "%d keys were asked for again", u.Status().Retries)
+}
+
+func TestASmallHotChangeComesInItsReport(t *testing.T) {
+	s := newAutoScene(t)
+	units := s.crowd(3)
+	for _, u := range units {
+		s.read(u, fresh, "hot")
+	}
+	version := s.put("hot", "new")
+	s.expect(s.read(units[0], unit.Freshness{MaxAge: unit.DefaultAge, MinVersion: version}, "hot"), "hot=new hit")
+	sent := s.station.Stats()
+	s.require(sent.SentDatagrams[downlink.Piggyback] == 0 && sent.SentBytes[downlink.Piggyback] > 0, "%+v", sent.Counts)
 }

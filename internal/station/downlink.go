@@ -12,7 +12,7 @@ const maxControl = 4096
 type outgoing struct {
 	pacer   downlink.Pacer
 	yielded int // bytes received and counted against it, that nothing sent has yet matched
-	report  []byte
+	report  downlink.Parcel
 	beacon  []byte
 	control downlink.Queue
 	// largeReport goes before all data until largeReportLeads; after that it
@@ -64,7 +64,7 @@ func (m *Machine) transferItem(traffic downlink.Traffic, to model.Address, item 
 
 func (m *Machine) hasMoreToSend() bool {
 	d := &m.downlink
-	return d.report != nil || d.beacon != nil || d.control.Len()+d.copies.Len()+len(d.piggyback) > 0 || d.transfers.AreActive() || m.canReply()
+	return d.report.Encoded != nil || d.beacon != nil || d.control.Len()+d.copies.Len()+len(d.piggyback) > 0 || d.transfers.AreActive() || m.canReply()
 }
 
 func (m *Machine) drain(now model.Instant) (send []model.Datagram) {
@@ -89,8 +89,8 @@ func (m *Machine) nextParcel(now model.Instant) (p downlink.Parcel) {
 	mayCopy := d.copies.Len() > 0 && !d.copyWent
 	d.carouselWent, d.copyWent = false, false
 	switch {
-	case d.report != nil:
-		p, d.report = downlink.Parcel{Traffic: downlink.Report, Encoded: d.report}, nil
+	case d.report.Encoded != nil:
+		p, d.report = d.report, downlink.Parcel{}
 	case d.beacon != nil:
 		p, d.beacon = downlink.Parcel{Traffic: downlink.Carousel, Encoded: d.beacon}, nil
 	case d.control.Len() > 0:

@@ -43,7 +43,7 @@ func (m *Machine) earlyAt() model.Instant {
 	if !m.config.isAuto() || m.head.Version == m.window.end.Version || m.config.MinGap >= m.config.Period {
 		return model.Never
 	}
-	if !e.isWanted || d.report != nil || len(d.piggyback) > 0 || d.largeReport.IsInFirstPass() {
+	if !e.isWanted || d.report.Encoded != nil || len(d.piggyback) > 0 || d.largeReport.IsInFirstPass() {
 		return model.Never
 	}
 	return e.notBefore

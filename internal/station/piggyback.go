@@ -1,10 +1,13 @@
 package station
 
 import (
+	"slices"
+
 	"cellcache/internal/downlink"
 	"cellcache/internal/ir"
 	"cellcache/internal/model"
 	"cellcache/internal/versioning"
+	"cellcache/internal/wire"
 )
 
 // DefaultPiggyback returns the most items that a report of the scheme brings,
@@ -19,25 +22,21 @@ func DefaultPiggyback(scheme ir.Scheme) int {
 // maxPiggybackBytes bounds what one report sends unasked.
 const maxPiggybackBytes = 256 << 10
 
-// piggyback queues the new values of the changed items that are in demand, and
-// reports whether there are any.
-func (m *Machine) piggyback(now model.Instant, head versioning.Head, commits []versioning.Commit) bool {
-	m.downlink.piggyback = nil // whatever is left of the last one may be out of date
+// choosePiggyback returns the new values of the changed items that are in demand.
+func (m *Machine) choosePiggyback(now model.Instant, commits []versioning.Commit) (items []wire.Item) {
 	if m.config.Piggyback == 0 {
-		return false
+		return nil
 	}
 	var changed []string
 	for _, commit := range commits {
 		changed = append(changed, commit.Keys...)
 	}
-	ranked := m.demand.rank(now, changed)
+	head, ranked := m.head, m.demand.rank(now, changed)
 	budget := maxPiggybackBytes
 	if m.config.Rate > 0 {
 		spare := m.config.Period - max(0, m.downlink.piggybackFree.Sub(now))
 		budget = int(min(maxPiggybackBytes, float64(m.config.Rate)*spare.Seconds()/2))
 	}
-	before := m.stats.Piggybacked
-	batch := m.newBatch()
 	for _, key := range ranked[:min(len(ranked), m.config.Piggyback)] {
 		fact, err := m.db.Read(head, head.Version, key)
 		if err != nil {
@@ -55,15 +54,44 @@ func (m *Machine) piggyback(now model.Instant, head versioning.Head, commits []v
 		item.Poll, item.Rarity = m.demand.spend(now, key)
 		m.stats.Piggybacked++
 		m.asks.answered(now, fact, model.Address{})
+		items = append(items, item)
+	}
+	return items
+}
+
+// queueReport replaces what is left of the last report and its piggyback, which may be out of date.
+func (m *Machine) queueReport(report wire.Report, encoded []byte, items []wire.Item) {
+	d := &m.downlink
+	d.report, d.piggyback = downlink.Parcel{Traffic: downlink.Report, Encoded: encoded}, nil
+	if both := m.together(report, items); both != nil {
+		d.report.Encoded, d.report.PiggybackBytes = both, len(both)-len(encoded)
+		return
+	}
+	batch := m.newBatch()
+	for _, item := range items {
 		if batch.IsTooLarge(item) {
 			m.transferItem(downlink.Piggyback, model.Address{}, item)
 		} else if !batch.Add(item) {
-			m.downlink.piggyback = append(m.downlink.piggyback, batch.Take())
+			d.piggyback = append(d.piggyback, batch.Take())
 			batch.Add(item)
 		}
 	}
 	if encoded := batch.Take(); encoded != nil {
-		m.downlink.piggyback = append(m.downlink.piggyback, encoded)
+		d.piggyback = append(d.piggyback, encoded)
 	}
-	return m.stats.Piggybacked > before
+}
+
+// together encodes a report of auto with its piggyback, if one datagram takes both. That
+// spares a header, and leaves no moment at which a read could miss. Callers
+// get copies of reports, and have no use for the values.
+func (m *Machine) together(report wire.Report, items []wire.Item) []byte {
+	isPartial := func(item wire.Item) bool { return item.Holders != "" }
+	if !m.config.isAuto() || len(items) == 0 || len(m.callers.all) > 0 || !m.newBatch().HasRoomFor(items) || slices.ContainsFunc(items, isPartial) {
+		return nil
+	}
+	report.Items, report.DataFollows = items, false
+	if both := wire.Encode(&report); len(both) <= m.envelope.Room() {
+		return both
+	}
+	return nil
 }

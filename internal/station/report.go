@@ -19,9 +19,10 @@ func (m *Machine) report(now model.Instant, isPeriodic bool) {
 		m.out.Err, m.early.isWanted = err, false
 		return
 	}
+	items := m.choosePiggyback(now, commits)
 	report := wire.Report{
 		Lineage: head.Lineage, Ctnc: head.Version, Stamp: stamp, Scheme: m.config.Scheme.Code(),
-		DataFollows: m.piggyback(now, head, commits), Station: m.reportsAs(),
+		DataFollows: len(items) > 0, Station: m.reportsAs(),
 	}
 	encode := func(part ir.Window) []byte {
 		part.IDLimit = head.IDLimit()
@@ -51,7 +52,8 @@ func (m *Machine) report(now model.Instant, isPeriodic bool) {
 			encoded = encode(m.window.latest(updates, cutoff))
 		}
 	}
-	m.downlink.report, m.downlink.skipsCopies = encoded, m.downlink.copies.Len() >= max(1, len(m.callers.all))
+	m.queueReport(report, encoded, items)
+	m.downlink.skipsCopies = m.downlink.copies.Len() >= max(1, len(m.callers.all))
 	if m.config.Carousel == nil {
 		return
 	}

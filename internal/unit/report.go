@@ -38,7 +38,11 @@ func (m *Machine) hearReport(now model.Instant, from wire.SessionID, peer model.
 	}
 	m.noteAnswered(report)
 	defer m.progressAll(now)
-	return m.applyReport(now, report)
+	err := m.applyReport(now, report)
+	if len(report.Items) > 0 && m.trusts(report.Lineage, report.Ctnc) {
+		m.admit(now, &wire.Data{Lineage: report.Lineage, Ctnc: report.Ctnc, Items: report.Items})
+	}
+	return err
 }
 
 // overhearStation takes another cell's data as a sign of its station, since the

@@ -67,20 +67,25 @@ func (i Item) Size(ctnc model.Version) int {
 	return size
 }
 
+// items codes them without their server lists.
+func (c *coder) items(ctnc model.Version, items *[]Item) {
+	list(c, items, 6, func(i *Item) {
+		c.text(&i.Key, model.CheckKey)
+		number(c, &i.ID)
+		below(c, ctnc, &i.Through)
+		below(c, i.Through, &i.Version)
+		i.flagFields(c)
+		c.value(&i.Value)
+	})
+}
+
 // Kind implements Message.
 func (*Data) Kind() Kind { return KindData }
 
 func (d *Data) fields(c *coder) {
 	c.lineage(&d.Lineage)
 	number(c, &d.Ctnc)
-	list(c, &d.Items, 6, func(i *Item) {
-		c.text(&i.Key, model.CheckKey)
-		number(c, &i.ID)
-		below(c, d.Ctnc, &i.Through)
-		below(c, i.Through, &i.Version)
-		i.flagFields(c)
-		c.value(&i.Value)
-	})
+	c.items(d.Ctnc, &d.Items)
 	var lists []serverList
 	for index, item := range d.Items {
 		if item.Holders != "" {

@@ -124,7 +124,7 @@ func TestALaterReleaseMayAppendElementsFlagsAndKinds(t *testing.T) {
 	for _, s := range samples {
 		// Elements that may be left off the end must be there before any can follow.
 		longer := unhex(s.hex)
-		for _, unset := range map[Kind][]string{KindReport: {"00", "94 00 00 00 90"}, KindData: {"90", "92 00 00"}, KindRequest: {"00"}}[s.message.Kind()] {
+		for _, unset := range map[Kind][]string{KindReport: {"00", "94 00 00 00 90", "90"}, KindData: {"90", "92 00 00"}, KindRequest: {"00"}}[s.message.Kind()] {
 			longer = append(longer, unhex(unset)...)
 			longer[0]++
 		}
@@ -136,6 +136,16 @@ func TestALaterReleaseMayAppendElementsFlagsAndKinds(t *testing.T) {
 	if _, err := Decode(unhex("92 7f 00")); !errors.Is(err, UnknownKind) || Kind(0x7f).String() != "unknown" {
 		t.Errorf("got %v, want UnknownKind", err)
 	}
+}
+
+func TestReportWithItsPiggyback(t *testing.T) {
+	item := Item{Fact: model.Fact{Entry: model.Entry{Key: "a", Value: "x", ID: 256, Version: 20, Exists: true}, Through: 20}}
+	report := &Report{Lineage: lineage, Ctnc: 20, From: 19, Scheme: 2, Items: []Item{item}}
+	want := unhex("9d 01 cea1a2a3a4 05 14 01 00 00 00 02 c400 00 94 00 00 00 90 96 a161 cd0100 00 00 01 c40178")
+	if got := Encode(report); string(got) != string(want) {
+		t.Errorf("encoded as %x, want %x", got, want)
+	}
+	expectDecoded(t, want, report)
 }
 
 func TestPartlyReplicatedItems(t *testing.T) {

@@ -52,6 +52,8 @@ type Report struct {
 	// report is a bulletin, for all whose lease says so but those Excepted.
 	Lease    Lease
 	Excepted []Term
+	// Items are a piggyback that fitted the same datagram. They have no server lists.
+	Items []Item
 }
 
 // Kind implements Message.
@@ -65,7 +67,7 @@ func (r *Report) fields(c *coder) {
 	flags(c, &r.Brief, &r.DataFollows, &r.Relayed)
 	number(c, &r.Scheme)
 	c.bytes(&r.Body)
-	hasLease := r.Lease != Lease{} || len(r.Excepted) > 0
+	hasLease := r.Lease != Lease{} || len(r.Excepted)+len(r.Items) > 0
 	if c.optional(r.Station != 0 || hasLease) {
 		number(c, &r.Station)
 	}
@@ -76,5 +78,8 @@ func (r *Report) fields(c *coder) {
 			number(c, &r.Lease.Until)
 			list(c, &r.Excepted, 1, func(term *Term) { number(c, term) })
 		})
+	}
+	if c.optional(len(r.Items) > 0) {
+		c.items(r.Ctnc, &r.Items)
 	}
 }
