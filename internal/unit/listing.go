@@ -10,7 +10,7 @@ import (
 
 // A station keeps a snapshot only so long. So a listing moves on to a newer one
 // after so many tries in vain, or when it has been at one for so many periods.
-const moveOnTries, moveOnPeriods = 8, 4
+const moveOnTries, moveOnPeriods = 3, 4
 
 // listing asks, page by page, for the keys that a prefetch may not know of.
 type listing struct {
