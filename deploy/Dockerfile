@@ -7,7 +7,8 @@ FROM ${GO_IMAGE} AS build
 COPY go.mod go.sum /src/
 RUN go -C /src mod download
 COPY . /src
-RUN CGO_ENABLED=0 go -C /src build -trimpath -ldflags=-s -o /out/ ./cmd/... && install -m 755 /src/deploy/make-keys.sh /out/
+RUN CGO_ENABLED=0 go -C /src build -trimpath -ldflags=-s -o /out/ ./cmd/... && \
+    cp /src/deploy/make-keys.sh /out/ && chmod 755 /out/make-keys.sh
 
 FROM ${BASE_IMAGE}
 # A base that has the tools needs no network. A new volume takes the owner of the directory that it covers.
