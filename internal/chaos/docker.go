@@ -20,7 +20,7 @@ const (
 	cellLabel     = "cellcache.cell"
 	backboneLabel = "cellcache.backbone"
 
-	loadPort = "7703/tcp"
+	loadPort = "7703"
 )
 
 // Docker is a Compose project, whose parts are found by their labels.
@@ -112,12 +112,16 @@ func (c container) host(networks []network) *Host {
 	return h
 }
 
-// LoadURL returns where the project's load is published.
+// LoadURL returns where the project's load is published. An internal network
+// publishes nothing, but its host can reach the container itself.
 func (d *Docker) LoadURL(ctx context.Context) (string, error) {
 	containers, err := inspectAll[container](ctx, d.project, "container", "--filter", "label="+serviceLabel+"=load")
 	for _, c := range containers {
-		if published := c.NetworkSettings.Ports[loadPort]; len(published) > 0 {
+		if published := c.NetworkSettings.Ports[loadPort+"/tcp"]; len(published) > 0 {
 			return "http://" + net.JoinHostPort(published[0].HostIP, published[0].HostPort), nil
+		}
+		if control := c.NetworkSettings.Networks[d.project+"_control"]; control.IPAddress != "" {
+			return "http://" + net.JoinHostPort(control.IPAddress, loadPort), nil
 		}
 	}
 	return "", cmp.Or(err, fmt.Errorf("the Compose project %q has no load running: start it with docker compose up, or give --project or --load", d.project))
