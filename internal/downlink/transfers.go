@@ -59,22 +59,27 @@ type Transfers struct {
 	isRepairTurn bool
 }
 
-// StartReport begins to send an encoded report in fragments of up to room bytes.
-func (ts *Transfers) StartReport(to model.Address, encoded []byte, ctnc model.Version, room int) *Transfer {
-	return ts.start(Report, to, wire.KindReport, encoded, wire.Subject(ctnc), room)
+// StartReport begins to send a report, given with its encoding, in fragments of up to room bytes.
+func (ts *Transfers) StartReport(to model.Address, report *wire.Report, encoded []byte, room int) *Transfer {
+	like := wire.Fragment{Of: wire.KindReport, Subject: wire.Subject(report.Ctnc)}
+	if report.Brief {
+		like.From = report.From
+	}
+	return ts.start(Report, to, like, encoded, room)
 }
 
 // StartItem does so for data, which has one item.
 func (ts *Transfers) StartItem(traffic Traffic, to model.Address, data *wire.Data, room int) {
 	item := data.Items[0]
-	t := ts.start(traffic, to, wire.KindData, wire.Encode(data), wire.Subject(wire.HashKey(item.Key)), room)
+	t := ts.start(traffic, to, wire.Fragment{Of: wire.KindData, Subject: wire.Subject(wire.HashKey(item.Key))}, wire.Encode(data), room)
 	t.carries = item.Fact
 	t.carries.Value = ""
 }
 
-func (ts *Transfers) start(traffic Traffic, to model.Address, of wire.Kind, encoded []byte, subject wire.Subject, room int) *Transfer {
+func (ts *Transfers) start(traffic Traffic, to model.Address, like wire.Fragment, encoded []byte, room int) *Transfer {
 	ts.lastID++
-	t := &Transfer{traffic: traffic, to: to, fragments: wire.Split(of, encoded, ts.lastID, subject, room), bytes: len(encoded)}
+	like.Transfer = ts.lastID
+	t := &Transfer{traffic: traffic, to: to, fragments: wire.Split(like, encoded, room), bytes: len(encoded)}
 	t.repeat = make([]bool, len(t.fragments))
 	ts.kept, ts.keptBytes, ts.active = append(ts.kept, t), ts.keptBytes+t.bytes, append(ts.active, t)
 	for len(ts.kept) > maxKeptTransfers || ts.keptBytes > maxKeptBytes {

@@ -147,3 +147,26 @@ func TestASmallHotChangeComesInItsReport(t *testing.T) {
 	sent := s.station.Stats()
 	s.require(sent.SentDatagrams[downlink.Piggyback] == 0 && sent.SentBytes[downlink.Piggyback] > 0, "%+v", sent.Counts)
 }
+
+func TestAHotChangeFollowsALargeReport(t *testing.T) {
+	s := newAutoScene(t)
+	units := s.crowd(3)
+	keys := s.putMany(20_000, "")
+	for _, u := range units {
+		s.read(u, nextReport, "hot")
+	}
+	scattered := s.scattered(keys)
+	scattered.Put["hot"] = "new"
+	s.station.Write(scattered)
+	s.Run(period)
+	s.expect(s.read(units[0], fresh, "hot"), "hot=new hit")
+}
+
+// scattered changes so many of the keys that the report needs fragments.
+func (s *scene) scattered(keys []string) versioning.Txn {
+	txn := versioning.Txn{Put: map[string]string{keys[0]: ""}}
+	for range 3000 {
+		txn.Put[keys[s.Random.IntN(len(keys))]] = ""
+	}
+	return txn
+}

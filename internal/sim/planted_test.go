@@ -35,6 +35,10 @@ var bugs = []bug{
 		right: "!fact.HoldsAt(view.Version)", wrong: "fact.Version > view.Version",
 	},
 	{
+		name: "a value that changed on its way is cached", file: "unit/trail.go", broken: check.OneSnapshot,
+		right: " || fact.Through < t.staleBy[fact.ID]", wrong: "",
+	},
+	{
 		name: "a gap in the reports is tolerated", file: "unit/report.go", broken: check.OneSnapshot,
 		right: "if report.From <= at.Version ||", wrong: "if !report.Brief ||",
 	},

@@ -8,8 +8,12 @@ import (
 	"cellcache/internal/wire"
 )
 
-// minBacklog is about when units would begin to ask again.
-const minBacklog = 50 * time.Millisecond
+const (
+	// minBacklog is about when units would begin to ask again.
+	minBacklog = 50 * time.Millisecond
+	// Announcements take at most one part in so many of the link.
+	busyShare = 10
+)
 
 // announceBacklog keeps a crowded cell from drowning in retries. While units
 // wait their turn, the queue is in effect a carousel of just what is wanted.
@@ -19,7 +23,8 @@ func (m *Machine) announceBacklog(now model.Instant) {
 	}
 	meanReply := m.downlink.pacer.TimeFor(int(m.stats.SentBytes[downlink.Data] / m.stats.Replied))
 	if backlog := time.Duration(len(m.asks.ready)) * meanReply; backlog > minBacklog {
-		m.sendControl(model.Address{}, &wire.Busy{Backlog: wire.CeilMillis(backlog)})
-		m.busyDue = now.Add(wire.BusyEvery)
+		encoded := wire.Encode(&wire.Busy{Backlog: wire.CeilMillis(backlog)})
+		m.pushControl(downlink.Parcel{Traffic: downlink.Control, Encoded: encoded})
+		m.busyDue = now.Add(max(wire.BusyEvery, busyShare*m.downlink.pacer.TimeFor(len(encoded)+m.envelope.Overhead())))
 	}
 }

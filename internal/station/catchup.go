@@ -43,7 +43,7 @@ func (m *Machine) hearCatchUp(now model.Instant, peer, replyTo model.Address, c 
 }
 
 func (m *Machine) catchUpAt() model.Instant {
-	if len(m.laggards.asks) == 0 || m.downlink.largeReport.IsInFirstPass() || m.downlink.transfers.AreBacklogged() {
+	if len(m.laggards.asks) == 0 || m.downlink.largeReport.IsInFirstPass() || m.downlink.transfers.AreFull() {
 		return model.Never
 	}
 	return m.laggards.notBefore
@@ -76,9 +76,9 @@ func (m *Machine) sendCatchUp(now model.Instant, to model.Address, cuts []model.
 	case len(encoded) <= m.envelope.Room():
 		m.pushControl(downlink.Parcel{Traffic: downlink.Repair, To: to, Encoded: encoded})
 	case to.IsCell():
-		m.sendLargeReport(now, encoded, report.Ctnc)
+		m.sendLargeReport(now, report, encoded)
 	default:
-		d.transfers.StartReport(to, encoded, report.Ctnc, m.envelope.Room())
+		d.transfers.StartReport(to, report, encoded, m.envelope.Room())
 	}
 	return part.Updates()
 }

@@ -29,6 +29,8 @@ type outgoing struct {
 	skipsCopies bool
 	// These give everything else a turn after each of the copies' and the carousel's.
 	copyWent, carouselWent bool
+	// reportYields gives an answer a turn when reports alone would fill the link.
+	reportWent, reportYields bool
 }
 
 func (m *Machine) sendControl(to model.Address, message wire.Message) {
@@ -87,14 +89,17 @@ func (m *Machine) nextParcel(now model.Instant) (p downlink.Parcel) {
 	d := &m.downlink
 	mayTurn := m.turnsAt() <= now && (!d.carouselWent || !m.hasMoreToSend())
 	mayCopy := d.copies.Len() > 0 && !d.copyWent
-	d.carouselWent, d.copyWent = false, false
+	yields := d.reportYields && (d.control.Len() > 0 || d.transfers.AreActive() || m.canReply())
+	d.carouselWent, d.copyWent, d.reportWent, d.reportYields = false, false, false, false
 	switch {
-	case d.report.Encoded != nil:
-		p, d.report = d.report, downlink.Parcel{}
-	case d.beacon != nil:
-		p, d.beacon = downlink.Parcel{Traffic: downlink.Carousel, Encoded: d.beacon}, nil
+	case d.report.Encoded != nil && !yields:
+		p, d.report, d.reportWent = d.report, downlink.Parcel{}, true
+	case d.beacon != nil && !yields:
+		p, d.beacon, d.reportWent = downlink.Parcel{Traffic: downlink.Carousel, Encoded: d.beacon}, nil, true
 	case d.control.Len() > 0:
 		p = d.control.Pop()
+	case yields:
+		p = m.nextValue(now)
 	case d.largeReport.IsInFirstPass() && now < d.largeReportLeads:
 		p = d.transfers.NextOf(d.largeReport)
 	case mayCopy:
@@ -103,10 +108,19 @@ func (m *Machine) nextParcel(now model.Instant) (p downlink.Parcel) {
 		p, d.piggyback = downlink.Parcel{Traffic: downlink.Piggyback, Encoded: d.piggyback[0]}, d.piggyback[1:]
 	case mayTurn:
 		p, d.carouselWent = downlink.Parcel{Traffic: downlink.Carousel, Encoded: m.turn(now)}, true
-	case d.transfers.AreActive() && (d.transfersTurn || !m.canReply()):
-		p, d.transfersTurn = d.transfers.Next(), false
 	default:
-		p, d.transfersTurn = m.nextReply(now), true
+		p = m.nextValue(now)
 	}
 	return p
+}
+
+// nextValue gives fragments and replies a turn each.
+func (m *Machine) nextValue(now model.Instant) downlink.Parcel {
+	d := &m.downlink
+	if d.transfers.AreActive() && (d.transfersTurn || !m.canReply()) {
+		d.transfersTurn = false
+		return d.transfers.Next()
+	}
+	d.transfersTurn = true
+	return m.nextReply(now)
 }

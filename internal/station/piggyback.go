@@ -60,10 +60,12 @@ func (m *Machine) choosePiggyback(now model.Instant, commits []versioning.Commit
 }
 
 // queueReport replaces what is left of the last report and its piggyback, which may be out of date.
-func (m *Machine) queueReport(report wire.Report, encoded []byte, items []wire.Item) {
+// The values of a large report must follow its fragments: most units can use them only then.
+func (m *Machine) queueReport(now model.Instant, report wire.Report, encoded []byte, items []wire.Item, isLarge bool) {
 	d := &m.downlink
 	d.report, d.piggyback = downlink.Parcel{Traffic: downlink.Report, Encoded: encoded}, nil
-	if both := m.together(report, items); both != nil {
+	d.reportYields = d.reportWent && d.pacer.Free > now
+	if both := m.together(report, items); both != nil && !isLarge {
 		d.report.Encoded, d.report.PiggybackBytes = both, len(both)-len(encoded)
 		return
 	}

@@ -44,15 +44,16 @@ func (m *Machine) report(now model.Instant, isPeriodic bool) {
 		m.stats.EarlyReports++
 	}
 	m.stats.ReportBytes, m.stats.ReportUpdates = len(encoded), part.Updates()
-	if m.noteReported(now, len(encoded)); len(encoded) > m.envelope.Room() {
-		m.sendLargeReport(now, encoded, head.Version)
+	isLarge := len(encoded) > m.envelope.Room()
+	if m.noteReported(now, len(encoded)); isLarge {
+		m.sendLargeReport(now, &report, encoded)
 		// Units that are nearly up to date need not gather all those fragments.
 		report.Brief = true
 		for updates := briefUpdates; len(encoded) > m.envelope.Room(); updates /= 2 {
 			encoded = encode(m.window.latest(updates, cutoff))
 		}
 	}
-	m.queueReport(report, encoded, items)
+	m.queueReport(now, report, encoded, items, isLarge)
 	m.downlink.skipsCopies = m.downlink.copies.Len() >= max(1, len(m.callers.all))
 	if m.config.Carousel == nil {
 		return
@@ -72,12 +73,12 @@ func (m *Machine) emptyReport(now model.Instant) *wire.Report {
 	}
 }
 
-func (m *Machine) sendLargeReport(now model.Instant, encoded []byte, ctnc model.Version) {
+func (m *Machine) sendLargeReport(now model.Instant, report *wire.Report, encoded []byte) {
 	d := &m.downlink
 	if d.largeReport.IsInFirstPass() {
 		m.stats.ReportsSkipped++ // the link is too slow, and a queue would only grow
 		return
 	}
-	d.largeReport = d.transfers.StartReport(model.Address{}, encoded, ctnc, m.envelope.Room())
+	d.largeReport = d.transfers.StartReport(model.Address{}, report, encoded, m.envelope.Room())
 	d.largeReportLeads = now.Add(m.config.Period / 2)
 }

@@ -52,7 +52,7 @@ func (m *Machine) enqueue(now model.Instant, r *wire.Request, peer, replyTo mode
 		}
 		if m.asks.isFull() {
 			m.stats.Shed++
-		} else if !m.asks.add(now, ask{key, r.At, to}) {
+		} else if m.downlink.transfers.IsSending(key, r.At, to) || !m.asks.add(now, ask{key, r.At, to}) {
 			m.stats.Coalesced++
 		}
 	}

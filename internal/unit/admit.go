@@ -17,6 +17,9 @@ func (m *Machine) admit(now model.Instant, data *wire.Data) {
 			m.pass(now, item.Key)
 			m.chase(now, item.Fact)
 		}
+		if !item.Uncached {
+			item.Through = m.trail.through(item.Fact)
+		}
 		waiting := len(served)
 		if served = m.admitItem(now, item, !item.Uncached && m.isGranted(data.Grant, item.Key), served); item.Nearby && len(served) > waiting {
 			m.stats.FromAncestors++
@@ -67,8 +70,8 @@ func (m *Machine) serve(now model.Instant, w *want, item wire.Item, isFollowed b
 	m.contacts.current.suspect = false
 	if item.Cyclic {
 		m.stats.FromCarousel++
-	} else if w.tries == 1 && !m.fetcher.isBusy(now) { // after a retry, there is no telling which request was answered
-		m.backoff.observe(now.Sub(w.sent))
+	} else if len(item.Value) <= m.envelope.Room() {
+		m.timeReply(now, w)
 	}
 	for _, by := range w.waiters {
 		if by.slot.want != w {

@@ -48,7 +48,7 @@ func (m *Machine) tickCatchUp(now model.Instant) (wake model.Instant) {
 	}
 	wasActive := c.isActive
 	c.isActive = m.canCatchUp() && station.continues && (c.prompts > 0 || m.isBehind()) && !m.contacts.isLost(now) &&
-		!m.checking.isUnderWay() && m.gatherer.nearestReport() == nil
+		!m.checking.isUnderWay() && m.nearestReport() == nil
 	switch {
 	case !c.isActive:
 		return model.Never

@@ -18,13 +18,13 @@ const (
 
 // want is a key that one or more reads need at one snapshot.
 type want struct {
-	key     string
-	at      model.Version
-	waiters []waiter // some may have left since
-	waiting int
-	tries   int
-	sent    model.Instant
-	due     model.Instant
+	key             string
+	at              model.Version
+	waiters         []waiter // some may have left since
+	waiting         int
+	tries           int
+	firstSent, sent model.Instant
+	due             model.Instant
 
 	backlog       time.Duration // the longest since it was sent
 	hasAskedChild bool
@@ -120,6 +120,15 @@ func (m *Machine) hearBusy(now model.Instant, isCurrent bool, backlog time.Durat
 	}
 }
 
+// timeReply learns the round trip. After a retry there is no telling which request
+// was answered, but with no estimate at all every request may be retried too soon.
+func (m *Machine) timeReply(now model.Instant, w *want) {
+	f := &m.fetcher
+	if (w.tries == 1 && !f.isBusy(now)) || (w.tries > 1 && m.backoff.roundTrip == 0 && !f.isBusy(w.firstSent)) {
+		m.backoff.observe(now.Sub(w.firstSent))
+	}
+}
+
 func (m *Machine) tickFetcher(now model.Instant) (wake model.Instant) {
 	f, station := &m.fetcher, m.contacts.current
 	f.inFlight = slices.DeleteFunc(f.inFlight, (*want).isOver)
@@ -161,6 +170,8 @@ func (m *Machine) request(now model.Instant, station *contact, wants []*want) {
 			w := wants[0]
 			if w.tries++; w.tries > 1 {
 				m.stats.Retries++
+			} else {
+				w.firstSent = now
 			}
 			w.sent, w.backlog, station.suspect = now, 0, station.suspect || w.tries%suspectAfter == 0
 			request.Keys, room, wants = append(request.Keys, w.key), room-wire.KeySize(w.key), wants[1:]

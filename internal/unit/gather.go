@@ -16,16 +16,23 @@ const (
 
 type gathering struct {
 	*wire.Assembly
-	bytes int // once whole
+	from  model.Version // as in its fragments
+	bytes int           // once whole
 	tries int
 	due   model.Instant
 }
+
+// isGivenUp means that the unit no longer asks. A value is kept all the same while a read
+// waits for it, since the rest may only be behind other traffic.
+func (g *gathering) isGivenUp() bool { return g.tries > maxResends }
 
 // gatherer holds the messages of the current station that have partly arrived.
 type gatherer []*gathering
 
 func (gs gatherer) isGathering(key wire.KeyHash) bool {
-	return slices.ContainsFunc(gs, func(g *gathering) bool { return g.Of == wire.KindData && g.Subject == wire.Subject(key) })
+	return slices.ContainsFunc(gs, func(g *gathering) bool {
+		return g.Of == wire.KindData && g.Subject == wire.Subject(key) && !g.isGivenUp()
+	})
 }
 
 // use says whether a message with this subject is needed, or merely welcome.
@@ -46,7 +53,7 @@ func (m *Machine) gather(now model.Instant, f *wire.Fragment) (wire.Message, err
 	}
 	i := slices.IndexFunc(m.gatherer, func(g *gathering) bool { return g.Transfer == f.Transfer })
 	if i < 0 {
-		g := &gathering{Assembly: wire.NewAssembly(f), bytes: min(int(f.Count)*max(len(f.Chunk), m.envelope.Room()), wire.MaxMessageBytes)}
+		g := &gathering{Assembly: wire.NewAssembly(f), from: f.From, bytes: min(int(f.Count)*max(len(f.Chunk), m.envelope.Room()), wire.MaxMessageBytes)}
 		m.gatherer = append(m.gatherer.withRoomFor(g.bytes), g)
 		i = len(m.gatherer) - 1
 	}
@@ -59,13 +66,16 @@ func (m *Machine) gather(now model.Instant, f *wire.Fragment) (wire.Message, err
 	return whole, err
 }
 
-// withRoomFor gives up the messages that are furthest from whole.
+// withRoomFor drops the messages that are given up, then those furthest from whole.
 func (gs gatherer) withRoomFor(bytes int) gatherer {
 	for _, g := range gs {
 		bytes += g.bytes
 	}
 	for len(gs) >= maxGatherings || bytes > maxGatheringBytes {
-		i := slices.Index(gs, slices.MaxFunc(gs, byMissing))
+		i := slices.IndexFunc(gs, (*gathering).isGivenUp)
+		if i < 0 {
+			i = slices.Index(gs, slices.MaxFunc(gs, byMissing))
+		}
 		bytes -= gs[i].bytes
 		gs = slices.Delete(gs, i, i+1)
 	}
@@ -74,11 +84,11 @@ func (gs gatherer) withRoomFor(bytes int) gatherer {
 
 func byMissing(a, b *gathering) int { return a.Missing() - b.Missing() }
 
-// nearestReport is the only report worth repairing: any one of them will do,
-// and always turning to the newest might complete none.
-func (gs gatherer) nearestReport() (nearest *gathering) {
-	for _, g := range gs {
-		if g.Of == wire.KindReport && (nearest == nil || g.Missing() < nearest.Missing()) {
+// nearestReport is the only report worth repairing: any that reaches the
+// snapshot will do, and always turning to the newest might complete none.
+func (m *Machine) nearestReport() (nearest *gathering) {
+	for _, g := range m.gatherer {
+		if g.Of == wire.KindReport && g.from <= m.View().Version && (nearest == nil || g.Missing() < nearest.Missing()) {
 			nearest = g
 		}
 	}
@@ -87,11 +97,14 @@ func (gs gatherer) nearestReport() (nearest *gathering) {
 
 func (m *Machine) tickGatherer(now model.Instant) (wake model.Instant) {
 	m.gatherer = slices.DeleteFunc(m.gatherer, func(g *gathering) bool {
-		_, welcome := m.use(g.Of, g.Subject)
-		return !welcome || (g.due <= now && g.tries >= maxResends)
+		if g.due <= now && g.tries == maxResends {
+			g.tries, g.due = maxResends+1, model.Never
+		}
+		needed, welcome := m.use(g.Of, g.Subject)
+		return !welcome || (g.isGivenUp() && (!needed || g.Of == wire.KindReport))
 	})
 	wake = model.Never
-	station, report := m.contacts.current, m.gatherer.nearestReport()
+	station, report := m.contacts.current, m.nearestReport()
 	for _, g := range m.gatherer {
 		if g.due <= now {
 			if needed, _ := m.use(g.Of, g.Subject); needed && (g.Of == wire.KindData || g == report) {

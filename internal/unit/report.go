@@ -121,6 +121,7 @@ func (m *Machine) applyReport(now model.Instant, report *wire.Report) error {
 			m.noCreationIn = report.Ctnc
 		}
 		m.carryReads(view.Version, report, invalidation.Stale)
+		m.noteTrail(view.Version, report.Ctnc, invalidation.Stale)
 	}
 	m.moveTo(now, report, invalidation.Position)
 	if report.DataFollows && (report.Lease.To != 0 || !m.isCalled(m.contacts.current)) {

@@ -78,6 +78,7 @@ type Machine struct {
 	reads      reads
 	fetcher    fetcher
 	gatherer   gatherer
+	trail      trail
 	ghosts     ghosts
 	saving     saving
 	wheel      wheel

@@ -128,7 +128,7 @@ func (s *Server) sendReport(now model.Instant, m *member) {
 		case s.outgoing.transfers.AreFull():
 			m.isDeferred, s.reporting.deferred = true, append(s.reporting.deferred, m)
 		default:
-			m.largeReport = s.outgoing.transfers.StartReport(m.address, encoded, s.head.Version, s.envelope.Room())
+			m.largeReport = s.outgoing.transfers.StartReport(m.address, report, encoded, s.envelope.Room())
 		}
 		report = s.emptyReport(now)
 		report.Lease = lease

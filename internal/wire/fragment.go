@@ -1,6 +1,10 @@
 package wire
 
-import "slices"
+import (
+	"slices"
+
+	"cellcache/internal/model"
+)
 
 const (
 	// MaxMessageBytes bounds a message before it is fragmented.
@@ -9,6 +13,7 @@ const (
 	MaxFragments = 8192
 
 	fragmentOverhead = 2 + 1 + 5 + 3 + 3 + 9 + 3
+	fromOverhead     = 9
 	resendOverhead   = 2 + 9 + 5 + 3 + 3
 )
 
@@ -26,6 +31,8 @@ type Fragment struct {
 	Index, Count uint16
 	Subject      Subject
 	Chunk        []byte
+	// From, if set, is that of a brief report: it is of no use to an older snapshot.
+	From model.Version
 }
 
 // Kind implements Message.
@@ -38,15 +45,22 @@ func (f *Fragment) fields(c *coder) {
 	number(c, &f.Count)
 	number(c, &f.Subject)
 	c.bytes(&f.Chunk)
+	if c.optional(f.From != 0) {
+		number(c, &f.From)
+	}
 	c.require((f.Of == KindReport || f.Of == KindData) && f.Index < f.Count && f.Count <= MaxFragments && len(f.Chunk) > 0)
 }
 
-// Split cuts an encoded message into fragments that each encode to room bytes or fewer.
-func Split(of Kind, encoded []byte, id TransferID, subject Subject, room int) []Fragment {
+// Split cuts an encoded message into fragments like the given one, that each encode to room bytes or fewer.
+func Split(like Fragment, encoded []byte, room int) []Fragment {
+	if like.From != 0 {
+		room -= fromOverhead
+	}
 	chunks := slices.Collect(slices.Chunk(encoded, room-fragmentOverhead))
 	fragments := make([]Fragment, len(chunks))
 	for i, chunk := range chunks {
-		fragments[i] = Fragment{Of: of, Transfer: id, Index: uint16(i), Count: uint16(len(chunks)), Subject: subject, Chunk: chunk}
+		like.Index, like.Count, like.Chunk = uint16(i), uint16(len(chunks)), chunk
+		fragments[i] = like
 	}
 	return fragments
 }

@@ -31,7 +31,7 @@ func TestFault15AMessageAppearsOnlyOnceWhole(t *testing.T) {
 	room := must(NewEnvelope(1, NewKeyring(*testKey), MinDatagramBytes)).Room()
 	for _, size := range []int{1, room, 20 * room, MaxMessageBytes - 20} {
 		report := largeReport(size)
-		fragments := Split(KindReport, Encode(report), math.MaxUint32, math.MaxUint64, room)
+		fragments := Split(Fragment{Of: KindReport, Transfer: math.MaxUint32, Subject: math.MaxUint64, From: math.MaxInt64}, Encode(report), room)
 		assembly, arrived := NewAssembly(&fragments[0]), map[uint16]bool{}
 		for flight := slices.Clone(fragments); assembly.Missing() > 0; {
 			flight = append(flight, flight[:len(flight)/3]...)
@@ -54,7 +54,7 @@ func TestFault15AMessageAppearsOnlyOnceWhole(t *testing.T) {
 }
 
 func TestFragmentsOfAnotherMessageAreRefused(t *testing.T) {
-	fragments := Split(KindReport, Encode(largeReport(1000)), 1, 5, MinDatagramBytes)
+	fragments := Split(Fragment{Of: KindReport, Transfer: 1, Subject: 5}, Encode(largeReport(1000)), MinDatagramBytes)
 	for name, change := range map[string]func(*Fragment){
 		"kind":     func(f *Fragment) { f.Of = KindData },
 		"transfer": func(f *Fragment) { f.Transfer++ },
@@ -68,7 +68,7 @@ func TestFragmentsOfAnotherMessageAreRefused(t *testing.T) {
 			t.Errorf("another %s: got %v", name, err)
 		}
 	}
-	mislabelled := &Split(KindData, Encode(largeReport(1)), 1, 5, MinDatagramBytes)[0]
+	mislabelled := &Split(Fragment{Of: KindData, Transfer: 1, Subject: 5}, Encode(largeReport(1)), MinDatagramBytes)[0]
 	if _, err := NewAssembly(mislabelled).Add(mislabelled); !errors.Is(err, Malformed) {
 		t.Errorf("a report labelled as data: got %v", err)
 	}
@@ -78,7 +78,7 @@ func TestFragmentsOfAnotherMessageAreRefused(t *testing.T) {
 func FuzzAssembly(f *testing.F) {
 	for _, s := range samples[:2] {
 		var stream []byte
-		for _, fragment := range Split(s.message.Kind(), unhex(s.hex), 1, 2, fragmentOverhead+8) {
+		for _, fragment := range Split(Fragment{Of: s.message.Kind(), Transfer: 1, Subject: 2}, unhex(s.hex), fragmentOverhead+8) {
 			encoded := Encode(&fragment)
 			stream = append(append(stream, byte(len(encoded))), encoded...)
 		}

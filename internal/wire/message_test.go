@@ -124,7 +124,7 @@ func TestALaterReleaseMayAppendElementsFlagsAndKinds(t *testing.T) {
 	for _, s := range samples {
 		// Elements that may be left off the end must be there before any can follow.
 		longer := unhex(s.hex)
-		for _, unset := range map[Kind][]string{KindReport: {"00", "94 00 00 00 90", "90"}, KindData: {"90", "92 00 00"}, KindRequest: {"00"}}[s.message.Kind()] {
+		for _, unset := range map[Kind][]string{KindReport: {"00", "94 00 00 00 90", "90"}, KindData: {"90", "92 00 00"}, KindRequest: {"00"}, KindFragment: {"00"}}[s.message.Kind()] {
 			longer = append(longer, unhex(unset)...)
 			longer[0]++
 		}
@@ -136,6 +136,14 @@ func TestALaterReleaseMayAppendElementsFlagsAndKinds(t *testing.T) {
 	if _, err := Decode(unhex("92 7f 00")); !errors.Is(err, UnknownKind) || Kind(0x7f).String() != "unknown" {
 		t.Errorf("got %v, want UnknownKind", err)
 	}
+}
+
+func TestFragmentOfABriefReport(t *testing.T) {
+	fragment, want := &Fragment{Of: KindReport, Transfer: 3, Count: 2, Subject: 6, Chunk: []byte{7}, From: 5}, unhex("98 08 01 03 00 02 06 c40107 05")
+	if got := Encode(fragment); string(got) != string(want) {
+		t.Errorf("encoded as %x", got)
+	}
+	expectDecoded(t, want, fragment)
 }
 
 func TestReportWithItsPiggyback(t *testing.T) {
