@@ -143,8 +143,9 @@ func (s *stack) isWatched(t *testing.T, units int) {
 }
 
 // keptEveryCache shows that every unit lost its station, and that not even the long disconnection cost it its cache.
+// One that roams comes back by whichever station answers first.
 func (s *stack) keptEveryCache(t *testing.T) {
-	query := s.url(t, "prometheus", 9090) + "/api/v1/query?query=" + url.QueryEscape("mu_reconnections_total > 0 and mu_cache_drops_total == 0")
+	query := s.url(t, "prometheus", 9090) + "/api/v1/query?query=" + url.QueryEscape("mu_reconnections_total + mu_handoffs_total > 0 and mu_cache_drops_total == 0")
 	s.await(t, func() error {
 		answer, err := get[struct {
 			Data struct{ Result []json.RawMessage }

@@ -34,7 +34,10 @@ func TestTestbed(t *testing.T) {
 	})
 	step("confined", s.isConfined)
 	step("keys are kept", s.keepsItsKeys)
-	for _, name := range []string{"short-disconnection", "long-disconnection", "handoff", "loss", "kill-station"} {
+	step("short-disconnection", scenario("short-disconnection"))
+	step("long-disconnection", scenario("long-disconnection"))
+	step("all came back", s.keptEveryCache)
+	for _, name := range []string{"handoff", "loss", "kill-station"} {
 		step(name, scenario(name))
 	}
 	step("targets", func(t *testing.T) { s.isWatched(t, 6) })
