@@ -148,3 +148,31 @@ func TestUnitCatchesUpAmidLargeValues(t *testing.T) {
 	r := s.read(units[0], nextReport, "a")
 	s.require(r.Ended-r.Started < 3*period, "catching up took %v", r.Ended-r.Started)
 }
+
+// Two units that each began anew on the other's repairs would keep each other at it.
+func TestTransferIsGatheredOnlyOnce(t *testing.T) {
+	s := newAutoScene(t)
+	s.config.Piggyback = 0
+	s.config.Rate = megabit // so that replies go to the whole cell
+	units := s.crowd(2)
+	old, asker := units[0], units[1]
+	s.put("big", strings.Repeat("o", 5000))
+	s.read(old, nextReport, "other")
+	s.holdBack(old, wire.KindRequest)
+	s.begin(old, fresh, "big") // it stays wanted, at a snapshot that the transfer is not of
+	s.put("big", strings.Repeat("n", 5000))
+	s.read(asker, nextReport, "other")
+	var repair func()
+	old.Link.Filter = func(transit Transit) bool {
+		kind := s.message(transit).Kind()
+		if kind == wire.KindFragment {
+			repair = transit.Deliver
+		}
+		return kind != wire.KindRequest
+	}
+	s.read(asker, fresh, "big")
+	s.Run(period)
+	repair()
+	s.Run(period)
+	s.require(s.station.Stats().Received[wire.KindResend] == 0, "a unit asked again for what it has had whole")
+}

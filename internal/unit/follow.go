@@ -54,7 +54,7 @@ func (m *Machine) follow(now model.Instant, c *contact, echo *wire.Echo, relatio
 		}
 		cs.current, cs.lossReported, c.refused = c, false, false
 		cs.rememberName(c.profile.Name)
-		m.gatherer, m.trail, m.backoff.rate = nil, trail{}, c.profile.Rate
+		m.gatherer, m.gathered, m.trail, m.backoff.rate = nil, nil, trail{}, c.profile.Rate
 		m.fetcher.startOver(now)
 		m.forgetCarousel()
 		m.distrustAhead()

@@ -12,6 +12,8 @@ const (
 	maxGatheringBytes = 32 << 20
 	// maxResends is how often in a row a unit asks in vain before it gives a message up.
 	maxResends = 6
+	// maxGathered is as many transfers as a station keeps.
+	maxGathered = 1024
 )
 
 type gathering struct {
@@ -52,6 +54,9 @@ func (m *Machine) gather(now model.Instant, f *wire.Fragment) (wire.Message, err
 		return nil, nil
 	}
 	i := slices.IndexFunc(m.gatherer, func(g *gathering) bool { return g.Transfer == f.Transfer })
+	if i < 0 && slices.Contains(m.gathered, f.Transfer) {
+		return nil, nil // units that began anew on each other's repairs would never stop
+	}
 	if i < 0 {
 		g := &gathering{Assembly: wire.NewAssembly(f), from: f.From, bytes: min(int(f.Count)*max(len(f.Chunk), m.envelope.Room()), wire.MaxMessageBytes)}
 		m.gatherer = append(m.gatherer.withRoomFor(g.bytes), g)
@@ -61,6 +66,7 @@ func (m *Machine) gather(now model.Instant, f *wire.Fragment) (wire.Message, err
 	whole, err := g.Add(f)
 	if whole != nil || err != nil {
 		m.gatherer = slices.Delete(m.gatherer, i, i+1)
+		m.gathered = append(m.gathered[max(0, len(m.gathered)+1-maxGathered):], f.Transfer)
 	}
 	g.tries, g.due = 0, now.Add(m.backoff.pause(0, m.backoff.jitter()))
 	return whole, err

@@ -78,6 +78,7 @@ type Machine struct {
 	reads      reads
 	fetcher    fetcher
 	gatherer   gatherer
+	gathered   []wire.TransferID // the latest that were completed
 	trail      trail
 	ghosts     ghosts
 	saving     saving
