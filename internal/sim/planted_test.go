@@ -114,13 +114,10 @@ func TestPlantedBugsAreCaught(t *testing.T) {
 	}
 	for _, b := range bugs {
 		t.Run(b.name, func(t *testing.T) {
-			test := b.test
-			if test == "" {
-				test = "TestFaultSearch/ctnc/embedded"
-			}
-			output, err := exec.CommandContext(t.Context(), "go", "test", "-vet=off", "-ldflags=-s -w", "-overlay", b.plant(t), "-run", test, ".").CombinedOutput()
-			if err == nil || !strings.Contains(string(output), cmp.Or(b.complaint, string(b.broken))) {
-				t.Fatalf("%s did not report %q:\n%s", test, cmp.Or(b.complaint, string(b.broken)), output)
+			test, want := cmp.Or(b.test, "TestFaultSearch/ctnc/embedded"), cmp.Or(b.complaint, string(b.broken))
+			output, err := exec.CommandContext(t.Context(), "go", "test", "-vet=off", "-ldflags=-s -w", "-overlay", b.plant(t), "-run", test, ".", "-seek", want).CombinedOutput()
+			if err == nil || !strings.Contains(string(output), want) {
+				t.Fatalf("%s did not report %q:\n%s", test, want, output)
 			}
 		})
 	}

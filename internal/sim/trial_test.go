@@ -2,7 +2,9 @@ package sim
 
 import (
 	"flag"
+	"fmt"
 	"reflect"
+	"strings"
 	"testing"
 
 	"cellcache/internal/ir"
@@ -11,6 +13,8 @@ import (
 var (
 	firstSeed = flag.Uint64("first-seed", 1, "first seed of the fault search")
 	seeds     = flag.Uint64("seeds", 30, "seeds of the fault search, for each scheme and log")
+	// A planted bug may break several promises, and which comes first is chance.
+	sought = flag.String("seek", "", "stop the fault search only at a failure that has this text")
 )
 
 func TestFaultSearch(t *testing.T) {
@@ -26,8 +30,9 @@ func search(t *testing.T, scheme ir.Scheme, log Log) {
 	var total Outcome
 	for seed := *firstSeed; seed < *firstSeed+*seeds; seed++ {
 		outcome := Trial{Seed: seed, Scheme: scheme, Log: log}.Run()
-		if outcome.Violations > 0 || outcome.Err != nil {
-			t.Fatalf("%v %v\nreplay: go test ./internal/sim -run %s -first-seed %d -seeds 1", outcome.Examples, outcome.Err, t.Name(), seed)
+		failure := fmt.Sprint(outcome.Examples, outcome.Err)
+		if (outcome.Violations > 0 || outcome.Err != nil) && strings.Contains(failure, *sought) {
+			t.Fatalf("%s\nreplay: go test ./internal/sim -run %s -first-seed %d -seeds 1", failure, t.Name(), seed)
 		}
 		total.Reads, total.Hits, total.Timeouts = total.Reads+outcome.Reads, total.Hits+outcome.Hits, total.Timeouts+outcome.Timeouts
 	}
@@ -48,7 +53,7 @@ func TestSeedDecidesAll(t *testing.T) {
 
 // Each of these once broke a promise, or left a unit or its listener waiting.
 func TestSeedsThatFoundFaults(t *testing.T) {
-	for _, trial := range []Trial{{111, Tree{}, Embedded}, {249, Tree{}, Embedded}, {6, Tree{}, Partial}, {201, ir.VS{}, Embedded}, {8010, ir.SN{}, Embedded}} {
+	for _, trial := range []Trial{{111, Tree{}, Embedded}, {249, Tree{}, Embedded}, {6, Tree{}, Partial}, {201, ir.VS{}, Embedded}, {8010, ir.SN{MaxSerial: ir.DefaultMaxSerial}, Embedded}} {
 		if outcome := trial.Run(); outcome.Violations > 0 || outcome.Err != nil {
 			t.Errorf("%+v: %v %v", trial, outcome.Examples, outcome.Err)
 		}
