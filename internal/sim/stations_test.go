@@ -116,6 +116,21 @@ func TestUnitLeavesAStationThatItCannotReach(t *testing.T) {
 	s.require(u.Status().Station == "b" && u.Status().Handoffs == 1, "%+v", u.Status())
 }
 
+func TestUnitLeavesADeafStationWhoseReportsOutpaceARoundTrip(t *testing.T) {
+	s := newAutoScene(t)
+	stations, u := s.startPeers(2)
+	s.put("hot", "", "kept", "0")
+	s.settle()
+	s.read(u, nextReport, "hot", "kept")
+	u.Link.Delay = 200 * time.Millisecond
+	u.MoveTo(stations[0], stations[1])
+	u.inRange = u.inRange[1:] // it still hears a
+	s.keepWriting(50*time.Millisecond, 60*period, func() { s.put("hot", "") })
+	r := s.read(u, fresh, "k", "kept")
+	s.expect(r, "k absent miss, kept=0 hit")
+	s.require(r.Ended-r.Started < 30*period && u.Status().Handoffs == 1, "the read took %v", r.Ended-r.Started)
+}
+
 func TestHandoffNeedNotWaitForALongPeriod(t *testing.T) {
 	s := newScene(t, ir.Ctnc{})
 	s.config.Period, s.config.Window = time.Minute, time.Hour

@@ -95,6 +95,11 @@ func (cs *contacts) isBetter(now model.Instant, c *contact) bool {
 	return current.tries >= deafAfter || (c.report.Lag.Duration() <= period && current.report.Lag.Duration() > cutOffPeriods*period)
 }
 
+// isWayOut reports whether c may replace a current station that does not answer.
+func (cs *contacts) isWayOut(now model.Instant, c *contact) bool {
+	return c != cs.current && cs.isBetter(now, c) && cs.current.tries >= deafAfter
+}
+
 // isUseless reports whether the current station is so poor that another would be better.
 func (cs *contacts) isUseless() bool {
 	current := cs.current

@@ -18,7 +18,7 @@ func (m *Machine) mayFollow(now model.Instant, c *contact, echo *wire.Echo, aske
 	if !m.isAllowed(c) {
 		return false
 	}
-	if current := cs.current; current != nil && !m.isMisplaced() {
+	if current := cs.current; current != nil && !m.isMisplaced() && !cs.isWayOut(now, c) {
 		hasRestarted := isFirstEcho && sameHistory && c.profile.Name == current.profile.Name
 		// An echo to an older probe does not show that c has outlived the current station.
 		if asked.Add(time.Millisecond) < current.heard || (!hasRestarted && !cs.isLost(now) && !cs.isBetter(now, c)) {

@@ -112,10 +112,15 @@ func (m *Machine) hearEcho(now model.Instant, from wire.SessionID, echo *wire.Ec
 func (m *Machine) heedVerdict(now model.Instant, c *contact, echo *wire.Echo, fresh anchor, alive model.Instant) bool {
 	isFirst, view := c.profile.Name == "", m.View()
 	c.profile = echo.Station
-	if echo.Lineage != view.Lineage || echo.Version != view.Version {
-		return false // the snapshot has moved since, so the verdict is not about it
-	}
 	relation := echo.Relation
+	if echo.Lineage != view.Lineage || echo.Version != view.Version {
+		// The snapshot has moved since, so the verdict is not about it. Under fast writes
+		// none ever is, so a way out is taken as one that has yet to vouch for the snapshot.
+		if m.contacts.isWayOut(now, c) && echo.Head.Lineage.History == view.Lineage.History && m.mayFollow(now, c, echo, alive, isFirst) {
+			m.follow(now, c, echo, wire.Behind)
+		}
+		return false
+	}
 	if relation == wire.Behind && fresh.completeAt(echo.Stamp) > m.advanced {
 		// It has all that existed when we got our snapshot, yet not that snapshot.
 		relation = wire.Unrelated
