@@ -209,12 +209,6 @@ func (s *stack) outlastsAMember(t *testing.T) {
 	t.Logf("all units had read a new write after %.2f s", recovery.Seconds)
 }
 
-// readsOnWithNoUplink wants the carousel to have brought more keys than the units asked for.
-func (s *stack) readsOnWithNoUplink(t *testing.T, tool string) {
-	s.survives(t, tool, "no-uplink")
-	s.awaitClaims(t, "sum(mu_carousel_keys_total) > sum(mu_requested_keys_total)")
-}
-
 // checkQueries returns the command that wants data for every query of the dashboards.
 func (s *stack) checkQueries(t *testing.T, override ...string) []string {
 	return append([]string{"go", "-C", "deploy/dashboards", "run", ".", "check-queries", s.url(t, "prometheus", 9090)}, override...)
